@@ -1,0 +1,85 @@
+"""What every file format is opened as: a small picklable description that reads windows on demand."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from .errors import InputError, RunError
+from .georeference import Georeference
+from .locations import redact
+from .windows import Window
+
+
+class Reader(Protocol):
+    """Holds no open file and no pixels, so that it is cheap to send to a worker."""
+
+    def read(self, window: Window) -> np.ndarray:
+        """Stored values in native byte order, in any memory order."""
+        ...
+
+
+@dataclass(frozen=True)
+class OrthoGrid:
+    """A map grid whose cells each name a pixel of a swath."""
+
+    shape: tuple[int, int]
+    georeference: Georeference
+    lookup: Reader
+    """Reads int32 (y, x, 2): the swath's 1-based row and column, or 0 for an empty cell."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A (y, x, band) raster. A physical value is `stored × gain + offset`."""
+
+    reader: Reader
+    name: str
+    """Path or URL for messages and stores, free of credentials."""
+    format: str
+    shape: tuple[int, int, int]
+    dtype: np.dtype
+    fingerprint: str
+    """Changes when the files or the options that they were opened with change."""
+    axes: str = "y,x,band"
+    """Order of the axes in the file."""
+    variable: str | None = None
+    nodata: float | None = None
+    gains: tuple[float, ...] | None = None
+    offsets: tuple[float, ...] | None = None
+    wavelengths_nm: tuple[float, ...] | None = None
+    bad_bands: tuple[int, ...] = ()
+    """0-based bands that the file or the user rules out. They are still read."""
+    georeference: Georeference = field(default_factory=Georeference)
+    mask: Reader | None = None
+    """Reads bool (y, x): true where a pixel may be used."""
+    ortho: OrthoGrid | None = None
+    class_names: dict[int, str] = field(default_factory=dict)
+
+    def read(self, window: Window) -> np.ndarray:
+        """Stored values of all bands, (y, x, band)."""
+        try:
+            return self.reader.read(window)
+        except (InputError, RunError, MemoryError):
+            raise
+        except Exception as error:  # Every codec and file system has exceptions of its own.
+            raise RunError(
+                f"Cannot read {window} of {self.name}: {redact(str(error))}. The file may be corrupt or "
+                "out of reach; restore it and run the same command again."
+            ) from None
+
+
+@dataclass(frozen=True)
+class LabelRaster:
+    """Class numbers for each pixel: a map, a truth or a user's labels."""
+
+    reader: Reader
+    """Reads int32 (y, x), with 0 for unlabelled and no-data pixels."""
+    name: str
+    shape: tuple[int, int]
+    fingerprint: str
+    georeference: Georeference = field(default_factory=Georeference)
+    class_names: dict[int, str] = field(default_factory=dict)
+
+    def read(self, window: Window) -> np.ndarray:
+        return self.reader.read(window)

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real scenes and files."""
+    folder = Path(os.environ.get("HYPERSSC_DATA", Path(__file__).parents[2] / "shared"))
+    if not (folder / "scenes").is_dir():
+        pytest.skip("no real data: set HYPERSSC_DATA to a folder with scenes/ and files/")
+    return folder
