@@ -55,18 +55,18 @@ class Source:
     """Reads bool (y, x): true where a pixel may be used."""
     ortho: OrthoGrid | None = None
     class_names: dict[int, str] = field(default_factory=dict)
+    window: Window | None = None
+    """The part of the file that this is, if it was cut."""
+    full_shape: tuple[int, int] | None = None
+    """Rows and columns of the file, if it was cut."""
+    files: tuple[str, ...] = ()
+    """The files and folders that it reads, free of credentials."""
+    notes: tuple[str, ...] = ()
+    """What was assumed or passed over in the file, for the user to see."""
 
     def read(self, window: Window) -> np.ndarray:
         """Stored values of all bands, (y, x, band)."""
-        try:
-            return self.reader.read(window)
-        except (InputError, RunError, MemoryError):
-            raise
-        except Exception as error:  # Every codec and file system has exceptions of its own.
-            raise RunError(
-                f"Cannot read {window} of {self.name}: {redact(str(error))}. The file may be corrupt or "
-                "out of reach; restore it and run the same command again."
-            ) from None
+        return read_or_explain(self.reader, window, self.name)
 
 
 @dataclass(frozen=True)
@@ -82,4 +82,16 @@ class LabelRaster:
     class_names: dict[int, str] = field(default_factory=dict)
 
     def read(self, window: Window) -> np.ndarray:
-        return self.reader.read(window)
+        return read_or_explain(self.reader, window, self.name)
+
+
+def read_or_explain(reader: Reader, window: Window, name: str) -> np.ndarray:
+    try:
+        return reader.read(window)
+    except (InputError, RunError, MemoryError):
+        raise
+    except Exception as error:  # Every codec and file system has exceptions of its own.
+        raise RunError(
+            f"Cannot read {window} of {name}: {redact(str(error.__cause__ or error))}. The file may be "
+            "corrupt or out of reach; restore it and run the same command again."
+        ) from None

@@ -1,0 +1,109 @@
+"""Maps and spectra in the formats that other tools open."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import read_bytes, status, suffix_of
+from ..locations import absolute, is_url, redact
+from ..source import LabelRaster, OrthoGrid
+from . import envi, geotiff, npy, png, spectra_csv
+from .class_map import ClassMap, class_map_of
+from .staging import Staging, staged
+
+_MARK_SEARCH_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class ExportFormat:
+    write_map: Callable[[ClassMap, Staging], None] | None
+    is_ours: Callable[[bytes], bool]
+    """Whether the first bytes of a file show that hyperssc wrote it."""
+
+
+FORMATS = {
+    ".tif": ExportFormat(geotiff.write, geotiff.is_ours),
+    ".tiff": ExportFormat(geotiff.write, geotiff.is_ours),
+    ".hdr": ExportFormat(envi.write, envi.is_ours),
+    ".png": ExportFormat(png.write, png.is_ours),
+    ".npy": ExportFormat(npy.write, npy.is_ours),
+    ".csv": ExportFormat(None, spectra_csv.is_ours),
+}
+MAP_SUFFIXES = tuple(suffix for suffix, entry in FORMATS.items() if entry.write_map)
+
+
+def export_labels(
+    labels: LabelRaster,
+    destination: str | os.PathLike[str],
+    *,
+    classes: Sequence[int],
+    ortho: OrthoGrid | None = None,
+) -> None:
+    """Write a map whose class numbers are `classes`, replacing what is at `destination`."""
+    location = absolute(destination)
+    write = _format_of(location).write_map
+    if write is None:
+        raise InputError(f"A map cannot be written to {redact(location)}. Use {', '.join(MAP_SUFFIXES)}.")
+    class_map = class_map_of(labels, classes, ortho)
+    with staged(location) as staging:
+        write(class_map, staging)
+
+
+def export_spectra(
+    destination: str | os.PathLike[str],
+    *,
+    classes: Sequence[int],
+    class_names: Mapping[int, str],
+    spectra: np.ndarray,
+    wavelengths_nm: Sequence[float] | None,
+) -> None:
+    """Write `spectra` (cluster, band) as CSV, one row for each cluster and empty cells for NaN."""
+    location = absolute(destination)
+    if suffix_of(location) != ".csv":
+        raise InputError(f"Spectra cannot be written to {redact(location)}. Use .csv.")
+    with staged(location) as staging:
+        spectra_csv.write(staging.path_for(location), classes, class_names, spectra, wavelengths_nm)
+
+
+def check_export_path(destination: str | os.PathLike[str], *, overwrite: bool) -> None:
+    """Refuse a path that cannot be written, or where a file of someone else's would be lost."""
+    location = absolute(destination)
+    is_ours = _format_of(location).is_ours
+    if not is_url(location):
+        folder = os.path.dirname(location)
+        if not os.path.isdir(folder):
+            raise InputError(f"The folder {folder} does not exist. Create it, or choose another output path.")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(f"The folder {folder} is not writable. Choose another output path.")
+    paths = [location, envi.binary_of(location)] if suffix_of(location) == ".hdr" else [location]
+    try:
+        existing = {path: found for path in paths if (found := status(path))}
+        for path, found in existing.items():
+            if found.is_folder:
+                raise InputError(f"{redact(path)} is a folder. Give the name of a file to write.")
+        if not existing or overwrite:
+            return
+        if location in existing and is_ours(read_bytes(location, 0, _MARK_SEARCH_BYTES)):
+            return
+    except InputError:
+        raise
+    except Exception as error:  # Every file system has exceptions of its own.
+        raise InputError(
+            f"Cannot look at {redact(location)}: {redact(str(error))}. Check the path and your access to it."
+        ) from None
+    raise InputError(
+        f"{redact(next(iter(existing)))} exists and was not written by hyperssc. "
+        "Choose another name, or pass --overwrite to replace it."
+    )
+
+
+def _format_of(location: str) -> ExportFormat:
+    if suffix_of(location) not in FORMATS:
+        raise InputError(
+            f"The ending of {redact(location)} names no format. "
+            f"Use {', '.join(MAP_SUFFIXES)} for the map, or .csv for the spectra."
+        )
+    return FORMATS[suffix_of(location)]

@@ -1,0 +1,176 @@
+"""Choose the image among a file's arrays, and understand it by CF and other common conventions."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..axes import INTERLEAVES, Axes, assume_bands_last, cube_shape, settle_axes
+from ..band_metadata import (
+    first_number,
+    flagged_bad,
+    numbers_in,
+    per_band,
+    to_nanometres,
+    wavelengths_in_names,
+)
+from ..errors import InputError
+from ..limits import MAX_BANDS, check_raster
+from ..source import Source
+from .catalogue import Catalogue, Variable, attribute
+from .cf_grid import georeference_of
+from .request import Request
+
+_WAVELENGTHS = r"(cent(er|re|ral)_?)?wave?_?le?ngths?(_?nm|_?um)?|wl|wvl|wvls|lambda|band_?cent(er|re)s?"
+_GOOD_BANDS = r"good_wavelengths|good_bands|bbl"
+_NODATA = r"_FillValue|missing_value|no_?data(_?value|vals)?|data_ignore_value|fill_value"
+_ANCILLARY = r"uncert|error|sigma|noise|mask|quality|flag|(^|[_/])(qa|obs|glt|rgb|bnds|bounds)($|[_/])"
+_GEOLOCATION = r"lat|latitude|lon|longitude|elev|elevation|xc|yc"
+_CLASS_MAPS = r"gt|truth|label|class|grd"
+_LISTED_AT_MOST = 12
+
+
+def open_catalogue(request: Request, catalogue: Catalogue) -> Source:
+    return open_variable(request, catalogue, choose_variable(request, catalogue))
+
+
+def choose_variable(request: Request, catalogue: Catalogue) -> Variable:
+    images = [variable for variable in catalogue.variables.values() if len(variable.shape) >= 2]
+    if request.variable is not None:
+        wanted = request.variable.strip("/")
+        found = [v for v in images if v.name == wanted] or [v for v in images if v.base_name == wanted]
+        if len(found) != 1:
+            problem = "several arrays" if found else "no numeric image"
+            raise InputError(
+                f"{request.name} has {problem} named {request.variable!r}. "
+                f"Give --variable one of: {_listing(found or images) or 'none, as it holds no image'}."
+            )
+        return found[0]
+    planes = [v for v in images if v.rank == 2 and not re.fullmatch(_GEOLOCATION, v.base_name, re.I)]
+    cubes = [v for v in images if v.rank >= 3]
+    if request.role is None:
+        candidates = cubes or [v for v in planes if len(v.shape) > 2] or planes or images
+        likely = [v for v in candidates if not re.search(_ANCILLARY, v.name, re.I)]
+    else:
+        candidates = planes or cubes or images
+        hint = "mask" if request.role == "mask" else _CLASS_MAPS
+        likely = [v for v in candidates if re.search(hint, v.base_name, re.I)]
+    for choice in (candidates, likely):
+        if len(choice) == 1:
+            return choice[0]
+    if not candidates:
+        raise InputError(
+            f"{request.name} ({catalogue.format}) holds no numeric array with two or three axes. "
+            "Save the image as a plain array, outside any struct, cell or table."
+        )
+    remedy = (
+        "Choose one with --variable" if request.role is None else f"Save the {request.role} in its own file"
+    )
+    raise InputError(f"{request.name} holds several images: {_listing(candidates)}. {remedy}.")
+
+
+def _listing(variables: list[Variable]) -> str:
+    largest = sorted(variables, key=lambda variable: -variable.size)[:_LISTED_AT_MOST]
+    text = ", ".join(f"{v.name} ({' × '.join(map(str, v.shape))})" for v in largest)
+    return text + (", ..." if len(variables) > len(largest) else "")
+
+
+def open_variable(
+    request: Request, catalogue: Catalogue, variable: Variable, axes: Axes | None = None, **known: Any
+) -> Source:
+    """`axes` and `known` are what a product's layout says, which goes before any convention."""
+    notes: tuple[str, ...] = ()
+    wavelengths, unit = find_wavelengths(catalogue, variable)
+    band_count = 1 if request.role else None if wavelengths is None else wavelengths.size
+    found = settle_axes(
+        request.name,
+        variable.shape,
+        given=request.axes or axes,
+        dimensions=variable.dimensions,
+        band_count=band_count,
+    )
+    if found is None:
+        notes = () if request.role else assume_bands_last(request.name, variable.shape)
+        found = settle_axes(request.name, variable.shape, given=INTERLEAVES["bip"])
+    assert found is not None
+    shape = cube_shape(variable.shape, found)
+    check_raster(request.name, shape, variable.dtype)
+    metadata = {
+        "format": catalogue.format,
+        "variable": variable.name or None,
+        "notes": notes,
+        **conventional_metadata(catalogue, variable, found, wavelengths, unit),
+        **known,
+    }
+    if "georeference" not in metadata:
+        metadata["georeference"] = georeference_of(catalogue, variable, found)
+    array = variable.checked().array
+    return request.source(array, variable.shape, variable.dtype, found, files=variable.files, **metadata)
+
+
+def conventional_metadata(
+    catalogue: Catalogue, variable: Variable, axes: Axes, wavelengths: np.ndarray | None, unit: Any
+) -> dict[str, Any]:
+    bands, attributes = cube_shape(variable.shape, axes)[2], variable.attributes
+    names = attribute(attributes, "long_name|band_names")
+    gains = per_band(attribute(attributes, "scales") or attributes.get("scale_factor"), bands)
+    if divisor := first_number(attribute(attributes, "reflectance_scale_factor")):
+        gains = gains or per_band(1 / divisor, bands)
+    return {
+        "nodata": first_number(attribute(attributes, _NODATA)),
+        "gains": gains,
+        "offsets": per_band(attribute(attributes, "offsets") or attributes.get("add_offset"), bands),
+        "wavelengths_nm": to_nanometres(wavelengths, bands, unit)
+        or (wavelengths_in_names(list(map(str, names)), bands) if isinstance(names, list | tuple) else None),
+        "bad_bands": flagged_bad(_band_list(catalogue, variable, _GOOD_BANDS, (bands,))[0], bands),
+        "class_names": _flag_meanings(attributes),
+    }
+
+
+def find_wavelengths(catalogue: Catalogue, variable: Variable) -> tuple[np.ndarray | None, Any]:
+    """Numbers and their unit, for any axis of `variable`."""
+    for pattern in (_WAVELENGTHS, "bands?"):
+        values, attributes = _band_list(catalogue, variable, pattern, variable.shape)
+        unit = attribute(attributes, "wavelengths?_units?")
+        if values is not None and attributes is not variable.attributes:
+            unit = unit or attribute(attributes, "units?")
+        if values is not None and values.size > 1 and to_nanometres(values, values.size, unit):
+            return values, unit
+    return None, None
+
+
+def _band_list(
+    catalogue: Catalogue, variable: Variable, pattern: str, lengths: tuple[int, ...]
+) -> tuple[np.ndarray | None, Mapping[str, Any]]:
+    """A list of one of `lengths` from the nearest array or attribute so named, with the attributes by it."""
+    lists = [
+        other
+        for other in catalogue.variables.values()
+        if other.rank <= 1 and other.size in lengths and other.size <= MAX_BANDS
+        if re.fullmatch(pattern, other.base_name, re.I)
+    ]
+    nearest = [other for other in lists if other.group == variable.group] or (
+        lists if len(lists) == 1 else []
+    )
+    if nearest:
+        return nearest[0].values().astype(float), nearest[0].attributes
+    for attributes in (
+        variable.attributes,
+        catalogue.attributes_of(variable.group),
+        catalogue.attributes_of(""),
+    ):
+        values = numbers_in(attribute(attributes, pattern))
+        if values is not None and values.size in lengths:
+            return values, attributes
+    return None, {}
+
+
+def _flag_meanings(attributes: Mapping[str, Any]) -> dict[int, str]:
+    values, meanings = (
+        numbers_in(attributes.get("flag_values")),
+        str(attributes.get("flag_meanings", "")).split(),
+    )
+    if values is None or values.size != len(meanings):
+        return {}
+    return {int(value): meaning for value, meaning in zip(values, meanings, strict=True) if value > 0}

@@ -1,0 +1,73 @@
+"""What each format is handed, and the last step of opening that they all share."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..axes import Axes, cube_shape, describe_axes
+from ..errors import InputError
+from ..files import FileStatus, decode, digest, stamp
+from ..limits import check_raster
+from ..locations import redact
+from ..readers import CubeReader, StoredArray, readable_dtype
+from ..source import Source
+
+
+@dataclass(frozen=True)
+class Request:
+    location: str = field(repr=False)
+    status: FileStatus
+    head: bytes
+    """The first bytes of the file; none for a folder."""
+    variable: str | None = None
+    axes: Axes | None = None
+    role: str | None = None
+    """What a one-band raster is wanted for, such as "mask"; None for a cube."""
+
+    @property
+    def name(self) -> str:
+        return redact(self.location)
+
+    @cached_property
+    def head_text(self) -> str:
+        return decode(self.head).lstrip()
+
+    def refuse_variable(self, format_name: str) -> None:
+        if self.variable is not None:
+            raise InputError(f"{self.name} ({format_name}) holds a single raster. Leave out --variable.")
+
+    def refuse_other_axes(self, axes: Axes) -> None:
+        if self.axes not in (None, axes):
+            raise InputError(f"{self.name} states its own axes, {describe_axes(axes)}. Leave out --axes.")
+
+    def source(
+        self,
+        array: StoredArray,
+        shape: tuple[int, ...],
+        dtype: np.dtype,
+        axes: Axes,
+        *,
+        files: tuple[str, ...] | None = None,
+        **metadata: Any,
+    ) -> Source:
+        """The Source of `array`, whose `shape` and `axes` are in the file's order."""
+        size = cube_shape(shape, axes)
+        check_raster(self.name, size, dtype)
+        files = files or (self.location,)
+        for key, neutral in (("gains", 1), ("offsets", 0)):
+            if set(metadata.get(key) or ()) == {neutral}:
+                metadata[key] = None
+        return Source(
+            reader=CubeReader(array, axes, size[2]),
+            name=self.name,
+            shape=size,
+            dtype=readable_dtype(dtype),
+            axes=describe_axes(axes),
+            files=tuple(map(redact, files)),
+            fingerprint=digest(
+                [stamp(file) for file in files], size, dtype.str, axes, sorted(metadata.items())
+            ),
+            **metadata,
+        )
