@@ -77,7 +77,8 @@ def settle_axes(
         raise InputError(f"--axes names {len(given)} axes, but {name} has the shape {shape}. Correct --axes.")
     if len(kept) not in (2, 3):
         raise InputError(
-            f"{name} has the shape {shape}, but an image has two axes and a cube three. Save it as (y, x, band)."
+            f"{name} has the shape {shape}, but an image has two axes and a cube three. "
+            "Save it as (y, x, band)."
         )
     order = given or _infer([shape[p] for p in kept], [named[p] for p in kept], band_count)
     if order is None:

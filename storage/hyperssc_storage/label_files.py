@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
-from .formats import open_raster
+from .formats import geojson, open_request, request_for, understood
 from .georeference import Georeference
 from .limits import MAX_CLASS
+from .locations import absolute
 from .opening import align_layer, stored_nodata
 from .source import LabelRaster, Reader, Source
 from .windows import TILE_SIZE, Window
@@ -57,7 +58,11 @@ def open_labels(
 
     If the scene is the part `window` of a file of `full_shape`, a raster of the full size is cut alike.
     """
-    layer = open_raster(location, variable=variable, role=role)
+    with understood(absolute(location)):
+        request = request_for(absolute(location), variable=variable, role=role)
+        if geojson.recognises(request):
+            return geojson.open_geojson(request, shape, georeference)
+        layer = open_request(request)
     return _class_numbers(align_layer(layer, role, shape, georeference, window, full_shape), role)
 
 

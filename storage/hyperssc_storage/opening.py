@@ -33,7 +33,7 @@ class ReadOptions:
     nodata: float | str | None = None
 
 
-def open_source(location: str | os.PathLike[str], options: ReadOptions = ReadOptions()) -> Source:  # noqa: B008
+def open_source(location: str | os.PathLike[str], options: ReadOptions = ReadOptions()) -> Source:
     axes = None if options.axes is None else parse_axes(options.axes)
     return apply_options(open_raster(location, variable=options.variable, axes=axes), options)
 

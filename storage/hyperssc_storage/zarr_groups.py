@@ -1,6 +1,7 @@
 """Zarr groups, local or at a URL, and the parts that the cube store and the result store share."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -38,6 +39,15 @@ def open_group(location: str, mode: Literal["r", "r+", "a", "w", "w-"] = "r") ->
     )
 
 
+def consolidate(location: str) -> Any:
+    """Gather all metadata in the root, where xarray looks first, and return that group."""
+    import zarr
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        return zarr.consolidate_metadata(zarr_store(location, read_only=False), zarr_format=3)
+
+
 def root_attributes(location: str) -> dict[str, Any] | None:
     """Those of the Zarr 3 group or array at `location`, without importing Zarr; None if there is none."""
     document = child(location, "zarr.json")
@@ -60,6 +70,13 @@ class ZarrArray:
 
         store = zarr_store(self.location, mode == "r")
         return zarr.open_array(store, path=self.path, mode=mode, zarr_format=self.zarr_format)
+
+    def open_for_writing(self) -> Any:
+        """Chunks that hold only the fill value are stored too."""
+        import zarr
+
+        stored = self.open("r+")
+        return zarr.Array(zarr.AsyncArray(stored.metadata, stored.store_path, {"write_empty_chunks": True}))
 
     def read(self, index: Index) -> np.ndarray:
         return np.asarray(self.open()[index])

@@ -89,7 +89,8 @@ def class_map_of(labels: LabelRaster, classes: Sequence[int], ortho: OrthoGrid |
     numbers = tuple(sorted({int(number) for number in classes} - {0}))
     if numbers and not 0 < numbers[0] <= numbers[-1] <= MAX_CLASS:
         raise InputError(
-            f"The classes run from {numbers[0]} to {numbers[-1]}, but a map holds 1 to {MAX_CLASS}. Renumber them."
+            f"The classes run from {numbers[0]} to {numbers[-1]}, but a map holds 1 to {MAX_CLASS}. "
+            "Renumber them."
         )
     if ortho is not None:
         reader = Orthorectified(labels.reader, ortho.lookup)

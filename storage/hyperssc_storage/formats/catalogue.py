@@ -71,6 +71,11 @@ class Catalogue:
         """The first variable whose whole path matches, in any case."""
         return next((v for name, v in self.variables.items() if re.fullmatch(pattern, name, re.I)), None)
 
+    def text(self, path: str) -> str | None:
+        """A string, or a single number as text."""
+        variable = self.variables.get(path)
+        return str(variable.values()[0]) if variable and variable.size == 1 else self.texts.get(path)
+
     def attributes_of(self, path: str) -> Mapping[str, Any]:
         return self.variables[path].attributes if path in self.variables else self.attributes.get(path, {})
 

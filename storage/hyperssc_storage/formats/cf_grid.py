@@ -18,7 +18,7 @@ _TOLERANCE_PIXELS = 0.01
 
 
 def georeference_of(catalogue: Catalogue, variable: Variable, axes: Axes) -> Georeference:
-    stated = _stated(catalogue, variable)
+    stated = stated_georeference(catalogue, variable)
     y, x = (_coordinate(catalogue, variable, axes.index(axis), axis) for axis in ("y", "x"))
     if stated.is_rotated or y is None or x is None:
         return stated
@@ -38,7 +38,7 @@ def georeference_of(catalogue: Catalogue, variable: Variable, axes: Axes) -> Geo
 def regular_axis(
     centres: np.ndarray, edge: float | None = None, step: float | None = None
 ) -> tuple[float, float] | None:
-    """Outer edge and step of evenly spaced `centres`. A stated `edge` and `step` that fit are kept exactly."""
+    """Outer edge and step of evenly spaced `centres`. A stated `edge` and `step` that fit are kept."""
     rounding = float(np.spacing(np.abs(centres).max())) if centres.dtype.kind == "f" else 0.0
     centres = centres.astype(float)
     steps = [step] if step else []
@@ -54,7 +54,7 @@ def regular_axis(
     return None
 
 
-def _stated(catalogue: Catalogue, variable: Variable) -> Georeference:
+def stated_georeference(catalogue: Catalogue, variable: Variable) -> Georeference:
     mappings = [str(variable.attributes.get("grid_mapping", "")).strip("/"), *_MAPPING_NAMES]
     paths = [posixpath.join(group, name) for name in mappings if name for group in (variable.group, "")]
     holders = [*map(catalogue.attributes_of, paths), variable.attributes]

@@ -42,7 +42,8 @@ def open_envi(request: Request, header_location: str | None = None) -> Source:
 
     needed = layout.end(shape)
     binary = request.location if is_binary else binary_beside(header_location, needed)
-    size, notes = size_of(binary), ()
+    size = size_of(binary)
+    notes: tuple[str, ...] = ()
     array: StoredArray = RawArray(binary, layout)
     if header.integer("file compression", 0):
         stream = DeflateStream(binary, digest(stamp(binary)), 0, size, GZIP, needed)

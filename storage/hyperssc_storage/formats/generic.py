@@ -39,6 +39,8 @@ def choose_variable(request: Request, catalogue: Catalogue) -> Variable:
     images = [variable for variable in catalogue.variables.values() if len(variable.shape) >= 2]
     if request.variable is not None:
         wanted = request.variable.strip("/")
+        if catalogue.format.startswith("MATLAB"):
+            wanted = wanted.replace(".", "/")
         found = [v for v in images if v.name == wanted] or [v for v in images if v.base_name == wanted]
         if len(found) != 1:
             problem = "several arrays" if found else "no numeric image"
@@ -62,7 +64,7 @@ def choose_variable(request: Request, catalogue: Catalogue) -> Variable:
     if not candidates:
         raise InputError(
             f"{request.name} ({catalogue.format}) holds no numeric array with two or three axes. "
-            "Save the image as a plain array, outside any struct, cell or table."
+            "Save the image as a plain array, outside any cell or table."
         )
     remedy = (
         "Choose one with --variable" if request.role is None else f"Save the {request.role} in its own file"

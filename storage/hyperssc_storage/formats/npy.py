@@ -34,7 +34,7 @@ def open_npy(request: Request) -> Source:
     shape, layout = parse_header(read_bytes(request.location, 0, HEADER_BYTES))
     if layout.dtype.hasobject:
         raise InputError(
-            f"{request.name} holds pickled Python objects, which are never loaded. Save a plain numeric array."
+            f"{request.name} holds pickled Python objects, which are never loaded. Save a numeric array."
         )
     check_holds(request.name, request.status.size, layout.end(shape))
     variable = Variable("", shape, layout.dtype, RawArray(request.location, layout))

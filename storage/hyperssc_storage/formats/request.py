@@ -14,6 +14,8 @@ from ..locations import redact
 from ..readers import CubeReader, StoredArray, readable_dtype
 from ..source import Source
 
+HEAD_BYTES = 4096
+
 
 @dataclass(frozen=True)
 class Request:

@@ -1,0 +1,158 @@
+"""GeoTIFF, and whatever else GDAL opens."""
+
+import os
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..axes import INTERLEAVES
+from ..errors import InputError
+from ..files import base_name, suffix_of
+from ..gdal_access import gdal_window, open_dataset
+from ..georeference import Georeference, crs_name, usable_transform
+from ..limits import check_chunk, check_holds, check_raster
+from ..locations import is_url
+from ..raw_array import Index
+from ..source import Source
+from ..windows import Window
+from .gdal_metadata import band_metadata, class_names
+from .partners import BINARY_SUFFIXES
+from .request import Request
+from .vrt import check_self_contained
+
+_SIGNATURES = re.compile(
+    rb"II[*+]\x00|MM\x00[*+]|\x89PNG|\xff\xd8\xff[\xdb\xe0\xe1\xee]|\x00\x00\x00\x0cjP  "
+    rb"|\xff\x4f\xff\x51|GIF8[79]a|EHFA_HEADER_TAG|SQLite format 3|NITF0|PCIDSK  |\s*<VRTDataset"
+)
+_HDF4 = b"\x0e\x03\x13\x01"
+_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
+
+
+@dataclass(frozen=True)
+class GdalArray:
+    """Reads as (band, y, x)."""
+
+    location: str = field(repr=False)
+    driver: str
+    dtype: np.dtype
+    pixel_interleaved: bool
+
+    def read(self, index: Index) -> np.ndarray:
+        bands, rows, columns = (part.stop - part.start for part in index)
+        if self.pixel_interleaved:
+            block = np.empty((rows, columns, bands), self.dtype).transpose(2, 0, 1)
+        else:
+            block = np.empty((bands, rows, columns), self.dtype)
+        numbers = list(range(index[0].start + 1, index[0].stop + 1))
+        window = tuple((part.start, part.stop) for part in index[1:])
+        with open_dataset(self.location, self.driver, pixels_only=True) as dataset:
+            if len(set(dataset.dtypes)) == 1:
+                dataset.read(numbers, window=window, out=block)
+            else:
+                for plane, number in zip(block, numbers, strict=True):
+                    plane[...] = dataset.read(number, window=window)
+        return block
+
+
+@dataclass(frozen=True)
+class GdalMask:
+    location: str = field(repr=False)
+    driver: str
+
+    def read(self, window: Window) -> np.ndarray:
+        with open_dataset(self.location, self.driver) as dataset:
+            return dataset.read_masks(1, window=gdal_window(window)) != 0
+
+
+def has_signature(request: Request) -> bool:
+    return _SIGNATURES.match(request.head) is not None
+
+
+def open_with_gdal(request: Request) -> Source:
+    from rasterio.errors import RasterioIOError
+
+    if request.status.is_folder and not os.path.exists(os.path.join(request.location, "hdr.adf")):
+        raise InputError(f"{request.name} is a folder, and not a Zarr store. Give the image file inside it.")
+    request.refuse_variable("a raster file")
+    sources = check_self_contained(request)
+    try:
+        with open_dataset(request.location) as dataset:
+            return _describe(request, dataset, sources)
+    except RasterioIOError:
+        if has_signature(request):
+            raise
+        raise InputError(_not_an_image(request)) from None
+
+
+def _not_an_image(request: Request) -> str:
+    if request.head.startswith(_HDF4):
+        return (
+            f"{request.name} is HDF4, which this GDAL cannot read. Convert it with h4toh5 or gdal_translate."
+        )
+    if request.head.startswith(b"\x1f\x8b"):
+        return f"{request.name} is compressed with gzip. Unpack it, and pass the image."
+    name = base_name(request.location)
+    headers = " or ".join(dict.fromkeys([name + ".hdr", os.path.splitext(name)[0] + ".hdr"]))
+    if suffix_of(request.location) in BINARY_SUFFIXES:
+        return f"{request.name} is in no known format. If it is raw, put its header beside it: {headers}."
+    return (
+        f"{request.name} is in no known format, and has no header {headers}. "
+        "Give an ENVI, GeoTIFF, MATLAB, NumPy, HDF5, NetCDF or Zarr image, or another that GDAL opens."
+    )
+
+
+def _describe(request: Request, dataset: Any, sources: list[str]) -> Source:
+    from rasterio.enums import ColorInterp, MaskFlags
+
+    if dataset.count == 0:
+        raise InputError(f"{request.name} holds several rasters or none. Extract one with gdal_translate.")
+    dtype = np.result_type(*(name.replace("complex_int16", "complex64") for name in set(dataset.dtypes)))
+    check_raster(request.name, (dataset.height, dataset.width, dataset.count), dtype)
+    request.refuse_other_axes(INTERLEAVES["bsq"])
+    by_pixel = dataset.tags(ns="IMAGE_STRUCTURE").get("INTERLEAVE") == "PIXEL"
+    block_rows, block_columns = dataset.block_shapes[0]
+    check_chunk(
+        request.name, block_rows * block_columns * dtype.itemsize * (dataset.count if by_pixel else 1)
+    )
+    if dataset.driver == "GTiff":
+        _check_tiff(request, dataset)
+
+    metadata = band_metadata(dataset)
+    flags = dataset.mask_flag_enums[0]
+    if MaskFlags.alpha in flags and dataset.colorinterp[-1] == ColorInterp.alpha:
+        metadata["bad_bands"] = tuple(sorted({*metadata["bad_bands"], dataset.count - 1}))
+    transform = usable_transform(dataset.transform[:6])
+    beside = [] if is_url(request.location) else [file for file in dataset.files if os.path.isfile(file)]
+    source = request.source(
+        GdalArray(request.location, dataset.driver, dtype, by_pixel),
+        (dataset.count, dataset.height, dataset.width),
+        dtype,
+        INTERLEAVES["bsq"],
+        files=tuple(dict.fromkeys([request.location, *beside, *sources])),
+        format="GeoTIFF" if dataset.driver == "GTiff" else f"{dataset.driver} (GDAL)",
+        georeference=Georeference(crs_name(dataset.crs), None if transform == _IDENTITY else transform),
+        mask=GdalMask(request.location, dataset.driver) if MaskFlags.per_dataset in flags else None,
+        class_names=class_names(dataset) if dataset.count == 1 else {},
+        **metadata,
+    )
+    if source.georeference.transform is None and (dataset.gcps[0] or dataset.rpcs):
+        return replace(source, notes=("It is placed by control points or RPCs, which maps do not carry.",))
+    return source
+
+
+def _check_tiff(request: Request, dataset: Any) -> None:
+    """Refuse a file that was cut short, or one that is a stack of pages, before any work is done."""
+    if dataset.count == 1 and len(dataset.subdatasets) > 1:
+        raise InputError(
+            f"{request.name} is a TIFF of {len(dataset.subdatasets)} pages, not one image with bands. "
+            "Stack the pages with gdalbuildvrt -separate, or save the cube as one page."
+        )
+    block_rows, block_columns = dataset.block_shapes[0]
+    last = f"{(dataset.width - 1) // block_columns}_{(dataset.height - 1) // block_rows}"
+    for band, block in ((1, "0_0"), (dataset.count, last)):
+        start, length = (
+            dataset.get_tag_item(f"BLOCK_{tag}_{block}", "TIFF", band) for tag in ("OFFSET", "SIZE")
+        )
+        check_holds(request.name, request.status.size, int(start or 0) + int(length or 0))

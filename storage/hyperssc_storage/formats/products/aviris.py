@@ -1,0 +1,18 @@
+"""AVIRIS-3 and AVIRIS-NG in NetCDF."""
+
+from ...axes import INTERLEAVES
+from ...source import Source
+from ..catalogue import Catalogue
+from ..cf_grid import stated_georeference
+from ..generic import open_variable
+from ..request import Request
+
+
+def open_aviris(request: Request, catalogue: Catalogue) -> Source | None:
+    cube = catalogue.find(r"(reflectance|radiance)/\1")
+    if cube is None or catalogue.find(f"{cube.group}/wavelength") is None:
+        return None
+    axes = None if cube.dimensions else INTERLEAVES["bsq"]
+    grid = stated_georeference(catalogue, cube)
+    known = {"georeference": grid} if grid.transform else {}
+    return open_variable(request, catalogue, cube, axes, format="AVIRIS NetCDF", **known)

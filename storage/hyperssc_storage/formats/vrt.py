@@ -1,0 +1,53 @@
+"""Text files through which GDAL would read other files, or reach a server."""
+
+import os
+import re
+from collections.abc import Iterator
+from xml.etree import ElementTree
+
+from ..errors import InputError
+from ..files import decode, is_file, read_bytes, read_text
+from ..locations import is_url, redact
+from .request import HEAD_BYTES, Request
+
+_MAX_NESTING = 4
+_XML_OR_JSON = re.compile(r"\s*(<[?!A-Za-z]|[{\[]\s*[\"{])|.*<(VRTDataset|GDAL|WCS_GDAL|MRF_META)", re.S)
+_FILE_ELEMENTS = ("sourcefilename", "sourcedataset")
+_PLAIN_KINDS = ("vrtsourcedrasterband", "vrtderivedrasterband")
+
+
+def check_self_contained(request: Request) -> list[str]:
+    """The files that a VRT names, all local. Refuses every other file that only points at data."""
+    return list(dict.fromkeys(_sources(request.location, request.head, _MAX_NESTING)))
+
+
+def _sources(location: str, head: bytes, nesting: int) -> Iterator[str]:
+    name, start = redact(location), decode(head.partition(b"\0")[0])
+    if not _XML_OR_JSON.match(start):
+        return
+    if "<VRTDataset" not in start:
+        raise InputError(
+            f"{name} is XML or JSON text, not an image; descriptions of remote data are not followed. "
+            "Give the image file, or convert it with gdal_translate."
+        )
+    remedy = "Convert it to GeoTIFF with gdal_translate."
+    text = read_text(location)
+    if is_url(location) or nesting == 0 or "<!DOCTYPE" in text:
+        raise InputError(f"{name} is a VRT that is remote, nested too deeply or has a DOCTYPE. {remedy}")
+    paths = set()
+    for element in ElementTree.fromstring(text).iter():
+        settings = {key.lower(): value for key, value in element.attrib.items()}
+        is_special = settings.get("subclass", _PLAIN_KINDS[0]).lower() not in _PLAIN_KINDS
+        if is_special or any(key in settings for key in _FILE_ELEMENTS):
+            raise InputError(
+                f"{name} is a raw, warped or processed VRT; only stacks and mosaics are read. {remedy}"
+            )
+        if element.tag.rpartition("}")[2].lower() in _FILE_ELEMENTS:
+            folder = os.path.dirname(location) if settings.get("relativetovrt") == "1" else ""
+            paths.add(os.path.join(folder, element.text or ""))
+    for path in sorted(paths):
+        # A path relative to the working folder would mean another file on a worker.
+        if is_url(path) or not os.path.isabs(path) or path.startswith("/vsi") or not is_file(path):
+            raise InputError(f"{name} refers to {redact(path)}, which is not a local file. {remedy}")
+        yield path
+        yield from _sources(path, read_bytes(path, 0, HEAD_BYTES), nesting - 1)
