@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from harness import loopback_cluster
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
@@ -15,3 +17,10 @@ def real_data():
     if not (folder / "scenes").is_dir():
         pytest.skip("no real data: set HYPERSSC_DATA to a folder with scenes/ and files/")
     return folder
+
+
+@pytest.fixture(scope="session")
+def client():
+    """A real cluster of two workers in this process. Pass it as `client=`: it is nobody's default."""
+    with loopback_cluster(workers=2, processes=False) as connected:
+        yield connected

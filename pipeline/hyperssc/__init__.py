@@ -1,0 +1,27 @@
+"""Land-cover maps from hyperspectral images, by sparse subspace clustering on Dask.
+
+The names in `__all__` are the whole supported interface.
+"""
+
+import importlib as _importlib
+import typing as _typing
+
+from ._version import __version__
+
+if _typing.TYPE_CHECKING:
+    from ._api import cluster, open_cube, plot, score
+    from ._estimator import SparseSubspaceClustering
+
+__all__ = ["SparseSubspaceClustering", "__version__", "cluster", "open_cube", "plot", "score"]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    """Import on first use, so that the command and the workers start quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'hyperssc' has no attribute {name!r}")
+    module = "._estimator" if name == "SparseSubspaceClustering" else "._api"
+    return getattr(_importlib.import_module(module, __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

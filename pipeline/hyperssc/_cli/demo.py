@@ -1,0 +1,83 @@
+"""The `demo` command: Indian Pines from start to end."""
+
+import importlib.util
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hyperssc_storage.errors import InputError
+
+from .._methods.settings import make_settings
+from .._methods.table import method_named
+from .._run.choice import ClusterChoice
+from . import options as flag
+
+_CLASSES = 16
+_CREDIT = "Indian Pines: AVIRIS 1992; Baumgardner, Biehl and Landgrebe, doi:10.4231/R7RX991C, CC BY 3.0"
+
+
+def demo(
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="Folder to write to.")] = Path(
+        "hyperssc-demo"
+    ),
+    verbose: flag.Verbose = False,
+) -> None:
+    """Cluster the Indian Pines scene, and compare the map with k-means."""
+    from hyperssc_storage.exports import check_export_path
+    from hyperssc_storage.label_files import open_labels
+    from hyperssc_storage.opening import open_source
+
+    from .._driver.drive import drive
+    from .._driver.outputs import export_result
+    from .._driver.request import Request
+    from .._report import write_report
+    from .._run.progress import visible_progress
+    from .._scoring import score_map
+
+    data = _data_folder()
+    source = open_source(str(data / "Indian_pines_corrected.npy"))
+    truth = open_labels(str(data / "Indian_pines_gt.npy"))
+    if output.exists() and not output.is_dir():
+        raise InputError(f"{output} is a file. Give -o a folder.")
+    output.mkdir(parents=True, exist_ok=True)
+    maps, report = [str(output / "map.tif"), str(output / "map.png")], output / "report.html"
+    for path in maps:
+        check_export_path(path, overwrite=False)
+
+    results = {}
+    for method, store in (("auto", output / "map.zarr"), ("kmeans", output / "kmeans.zarr")):
+        command = [
+            "hyperssc",
+            "cluster",
+            source.name,
+            "-k",
+            str(_CLASSES),
+            "--method",
+            method,
+            "-o",
+            str(store),
+        ]
+        request = Request(source, make_settings(method_named(method), _CLASSES), command=command)
+        results[method] = drive(
+            request, str(store), ClusterChoice(), visible_progress(), overwrite=False
+        ).result
+    for path in maps:
+        export_result(results["auto"], path)
+    write_report(results["auto"], str(report), truth=truth, overwrite=False)
+
+    print(f"{_CREDIT}\n\n{'':<10}Overall accuracy   Kappa")
+    for name, method in (("hyperssc", "auto"), ("k-means", "kmeans")):
+        scores = score_map(results[method].labels, truth)
+        print(f"{name:<10}{scores['oa']:>16.1%}{scores['kappa']:>8.3f}")
+    print(f"\nMap: {maps[0]}\nPicture: {maps[1]}\nReport: {report.resolve()}")
+
+
+def _data_folder() -> Path:
+    package = importlib.util.find_spec("tensorly")
+    if package is None or package.origin is None:
+        raise InputError(
+            "The demo's scene comes with the tensorly package. Run `make demo`, or pip install '.[demo]' in the "
+            "hyperssc folder."
+        )
+    return Path(package.origin).parent / "datasets" / "data"

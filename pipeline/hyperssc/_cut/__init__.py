@@ -1,0 +1,1 @@
+"""From coefficients to clusters: affinity, eigenvectors and k-means."""

@@ -1,0 +1,58 @@
+"""Exact SSC as a scikit-learn estimator, for any table of samples."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import validate_data
+
+from ._cut.spectral import cut_graph, scale_columns
+from ._represent.fit_weight import coherence
+from ._represent.working_set import solve_columns
+
+
+class SparseSubspaceClustering(ClusterMixin, BaseEstimator):
+    """Sparse subspace clustering of points that lie near a union of affine subspaces.
+
+    Solves `min ‖C‖₁ + λ/2‖Y − YC‖²` with `diag(C) = 0` and columns that sum to one, exactly, and cuts the
+    graph `|C| + |C|ᵀ`. It runs in the calling process, in time quadratic and memory linear in the samples.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    beta : float, default=1000
+        Weight of the fit: `λ = beta/μ`, with `μ = min_i max_{j≠i} |y_iᵀy_j|`. Lower it for noisy data.
+    random_state : int, RandomState or None, default=0
+        Seeds the eigensolver and k-means.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        Clusters, from 0.
+    coefficients_ : sparse array of shape (n_samples, n_samples)
+        `C`: column `j` writes sample `j` as a mix of the others.
+    affinity_matrix_ : sparse array of shape (n_samples, n_samples)
+        The graph that was cut.
+    """
+
+    def __init__(self, n_clusters: int = 8, *, beta: float = 1000.0, random_state: Any = 0) -> None:
+        self.n_clusters = n_clusters
+        self.beta = beta
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> "SparseSubspaceClustering":
+        """Cluster the rows of `X`, (n_samples, n_features). `y` is ignored."""
+        if not isinstance(self.n_clusters, Integral) or self.n_clusters < 1:
+            raise ValueError(f"n_clusters must be a whole number of at least 1, not {self.n_clusters!r}.")
+        if not isinstance(self.beta, Real) or not 0 < self.beta < np.inf:
+            raise ValueError(f"beta must be a number above 0, not {self.beta!r}.")
+        X = validate_data(self, X, dtype=np.float64, ensure_min_samples=max(2, self.n_clusters))
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+
+        self.coefficients_ = solve_columns(X, X, self.beta / coherence(X), own=np.arange(len(X))).T
+        scaled = scale_columns(self.coefficients_)
+        self.affinity_matrix_ = scaled + scaled.T
+        self.labels_ = cut_graph(self.affinity_matrix_.dot, len(X), self.n_clusters, seed)
+        return self

@@ -1,0 +1,1 @@
+"""From clustered points back to every pixel."""

@@ -1,0 +1,21 @@
+"""The one way in which kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
+_VECTORISE = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile serially and without the GIL; cache the machine code if a folder is writable.
+
+    The cache misses edits in other files, so a kernel calls only kernels of its own module.
+    """
+    options: dict[str, Any] = {"nogil": True, "fastmath": _VECTORISE, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # numba found no writable folder
+        return numba.njit(**options)(function)

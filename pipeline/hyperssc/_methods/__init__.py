@@ -1,0 +1,1 @@
+"""Each method as a recipe of shared parts, run as Dask tasks."""

@@ -1,0 +1,1 @@
+"""Fewer, cleaner points: screening, features, sampling, segmentation and landmarks."""

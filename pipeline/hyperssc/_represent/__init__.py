@@ -1,0 +1,1 @@
+"""Self-representation: each point as a sparse affine mix of others."""

@@ -1,0 +1,1 @@
+"""Dask: clusters, plans, resumable stages and progress."""

@@ -1,0 +1,170 @@
+"""Start a local cluster or reach a running one, and close only what was opened here."""
+
+import json
+import logging
+import multiprocessing.spawn
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+import distributed
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+from distributed.system import MEMORY_LIMIT
+
+from hyperssc_storage.errors import InputError
+from hyperssc_storage.locations import redact
+
+from .choice import ClusterChoice
+from .forkserver import start_method
+from .plan import Resources
+from .preflight import check_versions, wait_for_workers
+from .tasks import Tasks
+
+_LEAST_DEFAULT_MEMORY = 1_000_000_000
+_LOOPBACK = "127.0.0.1"
+_LOCAL_CONFIG = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.comm.compression": False,
+    "distributed.comm.require-encryption": False,
+    # Tasks return next to nothing, so a paused worker has nothing to spill and would wait for ever.
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.target": False,
+}
+
+
+def local_resources(choice: ClusterChoice, tiles: int) -> Resources:
+    if choice.uses_threads(tiles):
+        return Resources(1, min(CPU_COUNT, 16), MEMORY_LIMIT)
+    memory = None if choice.memory_limit is None else _parse_memory(choice.memory_limit)
+    affordable = MEMORY_LIMIT // (memory or _LEAST_DEFAULT_MEMORY)
+    workers = choice.workers or max(1, min(CPU_COUNT, affordable))
+    return Resources(workers, 1, memory or MEMORY_LIMIT // workers)
+
+
+@contextmanager
+def connect(choice: ClusterChoice, tiles: int) -> Iterator[tuple[Tasks, Resources]]:
+    with ExitStack() as stack:
+        if choice.is_local:
+            resources = local_resources(choice, tiles)
+            client = stack.enter_context(_local_client(resources, threads=choice.uses_threads(tiles)))
+        else:
+            client = choice.client or stack.enter_context(_remote_client(str(choice.scheduler)))
+            wait_for_workers(client, choice.wait_seconds)
+            check_versions(client)
+            resources = _resources_of(client)
+        yield Tasks(client, choice.wait_seconds), resources
+
+
+def current_client() -> distributed.Client | None:
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
+
+
+def _parse_memory(text: str) -> int:
+    try:
+        size = parse_bytes(text)
+    except ValueError:
+        size = 0
+    if size < 1_000_000:
+        raise InputError(f"--memory-limit {text!r} is not a usable size. Give one such as 750MB or 4GB.")
+    return size
+
+
+def _resources_of(client: distributed.Client) -> Resources:
+    workers = list(client.scheduler_info(n_workers=-1)["workers"].values())
+    if not workers:
+        raise InputError("The cluster's workers left before the run began. Start some, and try again.")
+    # The worker with the least memory for each of its threads decides what fits.
+    limits = [(worker["memory_limit"] or MEMORY_LIMIT, worker["nthreads"]) for worker in workers]
+    memory, threads = min(limits, key=lambda limit: limit[0] / limit[1])
+    return Resources(len(workers), threads, int(memory))
+
+
+@contextmanager
+def _local_client(resources: Resources, *, threads: bool) -> Iterator[distributed.Client]:
+    if start_method() == "forkserver":  # Its modules are chosen; Dask would import pandas to choose again.
+        distributed.utils._forkserver_preload_set = True
+    config = {**_LOCAL_CONFIG, "distributed.worker.multiprocessing-method": start_method()}
+    with (
+        dask.config.set(config),
+        _workers_skip_main_module(),
+        tempfile.TemporaryDirectory(prefix="hyperssc-", ignore_cleanup_errors=True) as folder,
+        distributed.LocalCluster(
+            n_workers=resources.workers,
+            threads_per_worker=resources.threads,
+            memory_limit=resources.memory,
+            processes=not threads,
+            protocol="tcp://",
+            host=_LOOPBACK,
+            # Left alone, the status pages would listen on every interface.
+            dashboard_address=f"{_LOOPBACK}:0",
+            worker_dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            local_directory=folder,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        # Not entered as a context, which would make it the default client of the caller's own arrays.
+        client = distributed.Client(cluster, set_as_default=False)
+        try:
+            yield client
+        finally:
+            client.close()
+
+
+@contextmanager
+def _workers_skip_main_module() -> Iterator[None]:
+    """No task lives in the user's script, and one without a `__main__` guard must not run again."""
+    original = multiprocessing.spawn.get_preparation_data
+
+    def prepare(name: str) -> dict[str, Any]:
+        data = original(name)
+        if name.startswith("Dask Worker"):
+            data.pop("init_main_from_name", None)
+            data.pop("init_main_from_path", None)
+        return data
+
+    multiprocessing.spawn.get_preparation_data = prepare
+    try:
+        yield
+    finally:
+        multiprocessing.spawn.get_preparation_data = original
+
+
+@contextmanager
+def _remote_client(scheduler: str) -> Iterator[distributed.Client]:
+    is_file = os.path.isfile(scheduler)
+    if not is_file and ":" not in scheduler:
+        raise InputError(
+            f"--scheduler {scheduler!r} is neither a file nor an address such as tcp://host:8786."
+        )
+    try:
+        address = _address_in(scheduler) if is_file else scheduler
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except Exception as error:  # Sockets, TLS and Dask each raise their own kinds.
+        cause = f"{error} ({error.__cause__})" if error.__cause__ else str(error)
+        raise InputError(
+            f"Cannot reach the scheduler at {redact(scheduler)}: {redact(cause)}. Check the address, that it "
+            "is running and, for tls://, the certificates in Dask's configuration."
+        ) from None
+    try:
+        yield client
+    finally:
+        client.close()
+
+
+def _address_in(scheduler_file: str) -> str:
+    """Read here because Dask waits without end on a file that it cannot parse."""
+    with open(scheduler_file) as file:
+        return json.load(file)["address"]

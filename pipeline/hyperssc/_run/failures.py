@@ -1,0 +1,25 @@
+"""Turn whatever went wrong into one of the two errors that users are shown."""
+
+import errno
+import traceback
+
+from hyperssc_storage.errors import InputError, RunError
+from hyperssc_storage.locations import redact
+
+RESUME_HINT = "run the same command again, and it will resume"
+
+
+def explain(error: BaseException) -> InputError | RunError:
+    """The result can cross processes and holds no credentials. Its note has the original traceback."""
+    if isinstance(error, InputError):
+        explained: InputError | RunError = InputError(redact(str(error)))
+    elif isinstance(error, RunError):
+        explained = RunError(redact(str(error)))
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        explained = RunError(f"The disk is full ({redact(str(error))}). Free some space; then {RESUME_HINT}.")
+    elif isinstance(error, MemoryError):
+        explained = RunError(f"Out of memory. Give each worker more (--memory-limit); then {RESUME_HINT}.")
+    else:
+        explained = RunError(f"{type(error).__name__}: {redact(str(error))}")
+    explained.add_note(redact("".join(traceback.format_exception(error))))
+    return explained

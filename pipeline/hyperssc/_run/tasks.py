@@ -1,0 +1,153 @@
+"""Run a function over items on a Dask cluster, and come back with results or a clear error."""
+
+import logging
+import pickle
+import queue
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import distributed
+
+from hyperssc_storage.errors import InputError, RunError
+
+from .. import _version
+from .failures import RESUME_HINT, explain
+from .threads import single_threaded
+
+_LONGEST_BATCH = 16
+# Enough tasks for each thread that the last ones finish together.
+_TASKS_A_THREAD = 16
+_POLL_SECONDS = 2.0
+
+_log = logging.getLogger("hyperssc")
+
+
+@dataclass(frozen=True)
+class _Failure:
+    """Returned instead of raised: Dask logs a raised error with the task's arguments, URLs included."""
+
+    error: InputError | RunError
+
+
+def _run_batch(task: tuple[str, bytes, bytes]) -> list[Any] | _Failure:
+    version, function, items = task
+    try:
+        if version != _version.__version__:
+            raise RunError(f"A worker joined with hyperssc {_version.__version__}, not {version}. Remove it.")
+        work, batch = pickle.loads(function), pickle.loads(items)
+        with single_threaded():
+            return [work(item) for item in batch]
+    except Exception as error:
+        return _Failure(explain(error))
+
+
+class Tasks:
+    def __init__(self, client: distributed.Client, wait_seconds: float) -> None:
+        self.client = client
+        self.wait_seconds = wait_seconds
+        self._alone_since: float | None = None
+
+    def run(
+        self,
+        name: str,
+        function: Callable[[Any], Any],
+        items: Sequence[Any],
+        *,
+        near: Sequence[str | None] | None = None,
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield (index, `function(items[index])`) as tasks finish. Tasks may run more than once.
+
+        `near[index]` is the address of the worker to run on, as long as that worker lives.
+        """
+        size = 1 if near is not None else self._batch_size(len(items))
+        starts = range(0, len(items), size)
+        shared = _version.__version__, cloudpickle.dumps(function)
+        batches = [(*shared, cloudpickle.dumps(items[start : start + size])) for start in starts]
+        token = uuid.uuid4().hex[:12]
+        keys = [f"{name}-{token}-{start}" for start in starts]
+        if near is None:
+            futures = self.client.map(_run_batch, batches, key=keys) if batches else []
+        else:
+            futures = [
+                self.client.submit(_run_batch, batch, key=key, **_preference(worker))
+                for batch, key, worker in zip(batches, keys, near, strict=True)
+            ]
+        pending = {future.key: (start, future) for start, future in zip(starts, futures, strict=True)}
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        while futures:
+            futures.pop().add_done_callback(lambda future: finished.put(future.key))
+        try:
+            while pending:
+                start, future = pending.pop(self._patiently(lambda: finished.get(timeout=_POLL_SECONDS)))
+                yield from enumerate(self._result(future), start)
+                future.release()
+        finally:
+            if pending and self.client.status == "running":
+                self.client.cancel([future for _, future in pending.values()])
+
+    def gather(
+        self, name: str, function: Callable[[Any], Any], items: Sequence[Any], **options: Any
+    ) -> list[Any]:
+        """As `run`, in the order of `items`."""
+        results = dict(self.run(name, function, items, **options))
+        return [results[index] for index in range(len(items))]
+
+    def _batch_size(self, count: int) -> int:
+        if count < 2 * _TASKS_A_THREAD:
+            return 1
+        threads = max(1, sum(self.client.nthreads().values()))
+        return max(1, min(_LONGEST_BATCH, count // (threads * _TASKS_A_THREAD)))
+
+    def _result(self, future: distributed.Future) -> list[Any]:
+        try:
+            result = self._patiently(lambda: future.result(timeout=15 * _POLL_SECONDS))
+        except distributed.KilledWorker:
+            raise RunError(
+                "Workers keep dying on one task, most likely for lack of memory. Give each worker more "
+                f"(--memory-limit) or fewer threads; then {RESUME_HINT}."
+            ) from None
+        except (distributed.CancelledError, distributed.comm.CommClosedError):
+            raise _lost_scheduler() from None
+        if isinstance(result, _Failure):
+            raise result.error
+        return result
+
+    def _patiently(self, attempt: Callable[[], Any]) -> Any:
+        """Repeat `attempt` while it times out, for as long as the cluster has workers or may get some."""
+        while True:
+            try:
+                result = attempt()
+            except (queue.Empty, TimeoutError):
+                self._check_for_workers()
+            else:
+                self._alone_since = None
+                return result
+
+    def _check_for_workers(self) -> None:
+        try:
+            if self.client.status != "running":
+                raise _lost_scheduler()
+            workers = self.client.nthreads()
+        except OSError:
+            raise _lost_scheduler() from None
+        if workers:
+            self._alone_since = None
+        elif self._alone_since is None:
+            self._alone_since = time.monotonic()
+            _log.warning("The cluster has no workers left. Waiting up to %.0f s for one.", self.wait_seconds)
+        elif time.monotonic() - self._alone_since > self.wait_seconds:
+            raise RunError(
+                f"No worker came back in {self.wait_seconds:.0f} s. Start some; then {RESUME_HINT}."
+            )
+
+
+def _preference(worker: str | None) -> dict[str, Any]:
+    return {} if worker is None else {"workers": [worker], "allow_other_workers": True}
+
+
+def _lost_scheduler() -> RunError:
+    return RunError(f"The scheduler was lost or cancelled the work. Once it is back, {RESUME_HINT}.")
