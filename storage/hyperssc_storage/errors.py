@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A failure while running, such as a full disk, a corrupt chunk or a lost cluster."""
+
+
+class ReadError(RunError):
+    """A part of an input that opened well cannot be read."""

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .errors import InputError, RunError
+from .errors import InputError, ReadError, RunError
 from .georeference import Georeference
 from .locations import redact
 from .windows import Window
@@ -91,7 +91,7 @@ def read_or_explain(reader: Reader, window: Window, name: str) -> np.ndarray:
     except (InputError, RunError, MemoryError):
         raise
     except Exception as error:  # Every codec and file system has exceptions of its own.
-        raise RunError(
+        raise ReadError(
             f"Cannot read {window} of {name}: {redact(str(error.__cause__ or error))}. The file may be "
             "corrupt or out of reach; restore it and run the same command again."
         ) from None

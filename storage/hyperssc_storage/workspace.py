@@ -42,12 +42,19 @@ class Workspace:
         self._job = json.loads(json.dumps({"request": request, "version": version}))
         self._overwrite = overwrite
         self._store_existed = True
+        self._began_afresh = False
         self._claim: Claim | None = None
         # Its own name keeps the late tasks of an abandoned run out of another's files.
         self._name = hashlib.sha256(json.dumps(self._job, sort_keys=True).encode()).hexdigest()[:16]
-        self.scratch = self._work / self._name / "scratch"
-        self.draft = self._work / self._name / "result"
         self.resumed = False
+
+    @property
+    def scratch(self) -> Folder:
+        return self._work / self._name / "scratch"
+
+    @property
+    def draft(self) -> Folder:
+        return self._work / self._name / "result"
 
     def check(self) -> bool:
         """Refuse a store that this request may not use. Returns whether its result is already there."""
@@ -57,13 +64,8 @@ class Workspace:
         if self._overwrite:
             return False
         earlier = finished or self._work.read_json(_JOB_FILE)
-        if earlier is not None and earlier["request"] != self._job["request"]:
-            old, new = earlier["request"], self._job["request"]
-            changed = ", ".join(key for key in new if old.get(key) != new[key])
-            raise InputError(
-                f"{self.store} holds {'a result' if finished else 'an unfinished run'} that differs in: "
-                f"{changed}. Choose another output, or pass --overwrite to replace it."
-            )
+        if earlier is not None and self._differences(earlier) and not self._may_be_repaired(earlier):
+            raise self._mismatch(earlier, "a result" if finished else "an unfinished run")
         return finished is not None
 
     def has_leftovers(self) -> bool:
@@ -71,8 +73,11 @@ class Workspace:
         job = self._work.read_json(_JOB_FILE)
         return self._work.exists() and (job is None or job["phase"] != "working")
 
-    def open(self, spread: Spread) -> bool:
-        """Claim the store and pick up what an earlier run left. Returns whether the result is there."""
+    def open(self, spread: Spread, still_holds: Callable[[Any], bool] = lambda witness: False) -> bool:
+        """Claim the store and pick up what an earlier run left. Returns whether the result is there.
+
+        `still_holds` judges what `leave_witness` kept, if only the input has changed since.
+        """
         try:
             self._store_existed = self.store.exists()
             self._claim = Claim(self._work, str(self.store))
@@ -87,11 +92,21 @@ class Workspace:
         if self.check():
             self._tidy(spread)
             return True
-        self.resumed = same
-        if not same:
+        if job is not None and self._may_be_repaired(job):
+            same = still_holds(job["witness"]) and job["version"] == self._job["version"]
+            if not same and not self._overwrite:
+                raise self._mismatch(job, "an unfinished run")
+        if same:
+            self.resumed, self._name = True, job["name"]
+        else:
             self._tidy(spread)
-            self._work.write_json(_JOB_FILE, {**self._job, "name": self._name, "phase": "working"})
+            self._began_afresh = True
+        self._write_job("working")
         return False
+
+    def leave_witness(self, witness: Any) -> None:
+        """Keep evidence of what the input held, so that the work can outlive a repair of it."""
+        self._write_job("working", witness=witness)
 
     def publish(self, spread: Spread) -> None:
         """Make the finished draft the store's result, and delete all working files."""
@@ -103,13 +118,11 @@ class Workspace:
             for name in self.store.children(folders_only=True)
             if self.store.exists(f"{name}/{_ROOT_FILE}")
         ]
-        job = {**self._job, "name": self._name, "phase": "clearing", "old": old}
-        self._work.write_json(_JOB_FILE, job)
-        self._move_into_place(job, spread)
+        self._move_into_place(self._write_job("clearing", old=old), spread)
 
     def discard(self) -> None:
         """Undo a run that was refused after it began, unless it had earlier work to protect."""
-        if self._claim is not None and not self.resumed:
+        if self._began_afresh:
             self._tidy(lambda function, items: [function(item) for item in items])
 
     def close(self) -> None:
@@ -121,6 +134,23 @@ class Workspace:
                 os.rmdir(self._work.location)
                 if not self._store_existed:
                     os.rmdir(self.store.location)
+
+    def _write_job(self, phase: str, **details: Any) -> dict[str, Any]:
+        job = {**self._job, "name": self._name, "phase": phase, **details}
+        self._work.write_json(_JOB_FILE, job)
+        return job
+
+    def _differences(self, earlier: dict[str, Any]) -> list[str]:
+        return [key for key, value in self._job["request"].items() if earlier["request"].get(key) != value]
+
+    def _may_be_repaired(self, earlier: dict[str, Any]) -> bool:
+        return "witness" in earlier and self._differences(earlier) == ["input"]
+
+    def _mismatch(self, earlier: dict[str, Any], what: str) -> InputError:
+        return InputError(
+            f"{self.store} holds {what} that differs in: {', '.join(self._differences(earlier))}. Choose "
+            "another output, or pass --overwrite to replace it."
+        )
 
     def _refuse_foreign(self) -> None:
         names = self.store.children()

@@ -60,7 +60,7 @@ def main() -> None:
     except Exception as error:
         explained = explain(error)
         if verbose:
-            print(*getattr(error, "__notes__", ()), *explained.__notes__, sep="\n", file=sys.stderr)
+            print(*explained.__notes__, file=sys.stderr)
         print(f"Error: {explained}", file=sys.stderr)
         sys.exit(2 if isinstance(explained, InputError) else 1)
 

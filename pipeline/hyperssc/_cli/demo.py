@@ -77,7 +77,7 @@ def _data_folder() -> Path:
     package = importlib.util.find_spec("tensorly")
     if package is None or package.origin is None:
         raise InputError(
-            "The demo's scene comes with the tensorly package. Run `make demo`, or pip install '.[demo]' in the "
-            "hyperssc folder."
+            "The demo's scene comes with the tensorly package. Run `make demo`, or pip install '.[demo]' in "
+            "the hyperssc folder."
         )
     return Path(package.origin).parent / "datasets" / "data"

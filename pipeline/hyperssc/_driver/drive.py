@@ -10,7 +10,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
-from hyperssc_storage.errors import InputError
+from hyperssc_storage.errors import InputError, ReadError
 from hyperssc_storage.result_store import Draft, Result
 from hyperssc_storage.workspace import Workspace
 
@@ -31,6 +31,7 @@ from .finish import write_result
 from .known_labels import cluster_count, scan_labels
 from .request import Request
 from .staging import stage_labels, stage_scene
+from .witness import still_holds, take_witness
 
 # Painted clusters and confidence, in scratch and again in the result.
 _FINISH_BYTES_A_PIXEL = 10
@@ -87,7 +88,7 @@ def drive(
             if request.labels is not None and not request.labels_in_memory:
                 check_readable(tasks.client, request.labels)
         try:
-            if workspace.open(partial(_spread, tasks)):
+            if workspace.open(partial(_spread, tasks), partial(still_holds, problem.scene, tasks, progress)):
                 return Finished(Result(store), resumed=True)
             if not choice.is_local:
                 check_writable(tasks.client, workspace.scratch, str(workspace.store))
@@ -96,6 +97,10 @@ def drive(
             _make_draft(request, problem, stages, resources, Draft(workspace.draft))
         except InputError:
             workspace.discard()
+            raise
+        except ReadError:
+            if not request.cube_in_memory:
+                workspace.leave_witness(take_witness(problem.scene, tasks, progress))
             raise
         workspace.publish(partial(_spread, tasks))
     return Finished(Result(store), resumed=stages.reused)

@@ -40,7 +40,8 @@ def cluster_count(settings: Settings, known: KnownLabels | None) -> int | None:
     count = settings.n_clusters or len(known.classes)
     if count < len(known.classes):
         raise InputError(
-            f"-k {count} is below the {len(known.classes)} classes in {known.raster.name}. Raise -k or leave it out."
+            f"-k {count} is below the {len(known.classes)} classes in {known.raster.name}. Raise -k or "
+            "leave it out."
         )
     if count < 2:
         raise InputError(f"{known.raster.name} has one class only. Pass -k 2 or more to find the others.")

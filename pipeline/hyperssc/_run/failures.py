@@ -11,15 +11,14 @@ RESUME_HINT = "run the same command again, and it will resume"
 
 def explain(error: BaseException) -> InputError | RunError:
     """The result can cross processes and holds no credentials. Its note has the original traceback."""
-    if isinstance(error, InputError):
-        explained: InputError | RunError = InputError(redact(str(error)))
-    elif isinstance(error, RunError):
-        explained = RunError(redact(str(error)))
+    if isinstance(error, InputError | RunError):
+        explained = type(error)(redact(str(error)))
     elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         explained = RunError(f"The disk is full ({redact(str(error))}). Free some space; then {RESUME_HINT}.")
     elif isinstance(error, MemoryError):
         explained = RunError(f"Out of memory. Give each worker more (--memory-limit); then {RESUME_HINT}.")
     else:
         explained = RunError(f"{type(error).__name__}: {redact(str(error))}")
-    explained.add_note(redact("".join(traceback.format_exception(error))))
+    notes = getattr(error, "__notes__", None)
+    explained.add_note(redact("".join(notes or traceback.format_exception(error))))
     return explained

@@ -65,8 +65,8 @@ def require_fit(plan: Plan, resources: Resources, store: str, *, resuming: bool)
         remedies.append("For the disk, free some space or choose another output.")
     if problems:
         raise InputError(
-            f"This run does not fit: {'; '.join(problems)}. It needs {format_bytes(needed)} of memory for each "
-            f"worker, {format_bytes(plan.disk_bytes)} of disk and roughly "
+            f"This run does not fit: {'; '.join(problems)}. It needs {format_bytes(needed)} of memory for "
+            f"each worker, {format_bytes(plan.disk_bytes)} of disk and roughly "
             f"{format_seconds(plan.seconds(resources))}. {' '.join(remedies)}"
         )
 

@@ -66,8 +66,8 @@ def check_readable(client: distributed.Client, raster: Source | LabelRaster) -> 
     for address, problem in _ask_workers(client, partial(_problem, partial(_read_a_pixel, raster))).items():
         if problem:
             raise InputError(
-                f"Worker {address} cannot read {raster.name} ({problem}). Put it on a shared file system or in "
-                "an object store, and give the workers credentials for it."
+                f"Worker {address} cannot read {raster.name} ({problem}). Put it on a shared file system "
+                "or in an object store, and give the workers credentials for it."
             )
 
 
@@ -82,8 +82,8 @@ def check_writable(client: distributed.Client, folder: Folder, store_name: str) 
     for address, problem in problems.items():
         if problem:
             raise InputError(
-                f"Worker {address} cannot write to {store_name} ({problem}). Choose an output on a shared file "
-                "system or in an object store, and give the workers credentials for it."
+                f"Worker {address} cannot write to {store_name} ({problem}). Choose an output on a shared "
+                "file system or in an object store, and give the workers credentials for it."
             )
 
 
