@@ -72,6 +72,14 @@ class Glimpse:
         return np.clip(levels, 0, 255).astype(np.uint8) * valid[kept][..., None]
 
 
+def glimpse_bytes(scene: Scene) -> int:
+    """Disk that the records of `Glimpse.strips` take, at most."""
+    pixels = scene.shape[0] * scene.shape[1]
+    if pixels <= _EXACT_SPECTRA_PIXELS:
+        return 0
+    return max(_LATTICE_PIXELS, pixels // _MAX_LATTICE_STEP**2) * len(scene.bands) * 4 + 3 * _PREVIEW_PIXELS
+
+
 def _step_within(shape: tuple[int, int], pixels: int) -> int:
     """A power of two, so that every tile starts on the lattice."""
     step = 1
