@@ -1,0 +1,68 @@
+"""Scores against a truth, arranged for a table and a matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyperssc_storage.files import base_name
+from hyperssc_storage.result_store import Result
+from hyperssc_storage.source import LabelRaster
+
+from .._methods.settings import MAX_CLUSTERS
+from .._scoring import score_map
+from .legend import LegendEntry
+from .wording import one_line
+
+
+@dataclass(frozen=True)
+class ClassRow:
+    number: int
+    name: str
+    cluster: LegendEntry | None
+    pixels: int
+    producers: float
+    users: float
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    truth_name: str
+    pixels: int
+    overall: dict[str, str]
+    rows: list[ClassRow]
+    confusion: list[list[int]]
+    """A row and a column for each of `rows`, and a last column for the rest of each class's pixels."""
+    classes_left_out: int
+
+
+def accuracy_of(result: Result, truth: LabelRaster, legend: list[LegendEntry]) -> Accuracy:
+    scores = score_map(result.labels, truth)
+    confusion = np.array(scores["confusion"])
+    sizes = confusion.sum(axis=1) + scores["unmatched"]
+    # A truth may have thousands of classes, and the matrix grows as their square.
+    shown = np.sort(np.argsort(-sizes, kind="stable")[:MAX_CLUSTERS])
+    confusion = confusion[np.ix_(shown, shown)]
+
+    entries = {str(entry.number): entry for entry in legend}
+    cluster_of = {number: entries[cluster] for cluster, number in scores["matching"].items()}
+    rows = []
+    for place in shown.tolist():
+        number = scores["classes"][place]
+        name = one_line(truth.class_names.get(number, "")) or f"Class {number}"
+        accuracies = scores["producers"][place], scores["users"][place]
+        rows.append(ClassRow(number, name, cluster_of.get(number), int(sizes[place]), *accuracies))
+    overall = {
+        "Overall accuracy": f"{scores['oa']:.1%}",
+        "Average accuracy": f"{scores['aa']:.1%}",
+        "Kappa": f"{scores['kappa']:.3f}",
+        "NMI": f"{scores['nmi']:.3f}",
+        "ARI": f"{scores['ari']:.3f}",
+    }
+    return Accuracy(
+        one_line(base_name(truth.name)),
+        scores["pixels"],
+        overall,
+        rows,
+        np.column_stack([confusion, sizes[shown] - confusion.sum(axis=1)]).tolist(),
+        len(sizes) - len(shown),
+    )

@@ -1,0 +1,22 @@
+"""Putting the page at its destination."""
+
+from hyperssc_storage.errors import InputError
+from hyperssc_storage.exports import check_export_path
+from hyperssc_storage.exports.staging import staged
+from hyperssc_storage.files import suffix_of
+from hyperssc_storage.locations import absolute, redact
+from hyperssc_storage.result_store import Result
+from hyperssc_storage.source import LabelRaster
+
+from .page import is_report, render_page
+
+
+def write_report(result: Result, destination: str, *, truth: LabelRaster | None, overwrite: bool) -> None:
+    """Write the page whole or not at all. It replaces an earlier report, and with `overwrite` any file."""
+    location = absolute(destination)
+    if suffix_of(location) != ".html":
+        raise InputError(f"A report is a web page, and cannot be named {redact(location)}. End it in .html.")
+    check_export_path(location, overwrite=overwrite, is_ours=is_report)
+    page = render_page(result, truth)
+    with staged(location) as staging:
+        staging.path_for(location).write_bytes(page)
