@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .axes import INTERLEAVES, Axes, cube_shape, describe_axes, parse_axes, settle_axes
-from .band_metadata import per_band
-from .cube_store import BAND_VARIABLES
+from .band_metadata import BAND_VARIABLES
 from .errors import InputError
 from .files import digest
 from .formats.catalogue import Catalogue, Variable
@@ -16,7 +15,6 @@ from .formats.cf_grid import georeference_of, regular_axis
 from .formats.generic import conventional_metadata, find_wavelengths
 from .georeference import Georeference, axis_coordinates, cf_attributes, usable_transform
 from .limits import check_raster
-from .locations import redact
 from .opening import ReadOptions, apply_options
 from .raw_array import Index
 from .readers import CubeReader, NonZero, readable_dtype
@@ -121,9 +119,14 @@ class HeldArray:
         block = self.values[index]
         block = block.compute() if hasattr(block, "compute") else block
         if isinstance(block, np.ma.MaskedArray):
-            return block.filled(np.nan if block.dtype.kind == "f" else 0)
+            return np.ma.filled(block.astype(_held_dtype(block)), np.nan)
         # A copy, since whoever reads may change what they get.
         return np.array(block, order="K")
+
+
+def _held_dtype(array: Any) -> np.dtype:
+    """Masked values are read as NaN, which needs a float."""
+    return np.result_type(array.dtype, np.float32) if isinstance(array, np.ma.MaskedArray) else array.dtype
 
 
 def source_from_array(array: Any, options: ReadOptions = ReadOptions(), *, name: str = "array") -> Source:  # noqa: B008
@@ -137,21 +140,18 @@ def source_from_array(array: Any, options: ReadOptions = ReadOptions(), *, name:
         raise InputError(f"The {name} has chunks of unknown size. Call compute_chunk_sizes() on it first.")
     catalogue, variable = _catalogue(array)
     wavelengths, unit = find_wavelengths(catalogue, variable)
-    settle = {
-        "dimensions": variable.dimensions,
-        "band_count": None if wavelengths is None else wavelengths.size,
-    }
+    band_count = None if wavelengths is None else wavelengths.size
     given = None if options.axes is None else parse_axes(options.axes)
-    axes = settle_axes(f"The {name}", array.shape, given=given, **settle)  # type: ignore[arg-type]
+    axes = settle_axes(
+        f"The {name}", array.shape, given=given, dimensions=variable.dimensions, band_count=band_count
+    )
     axes = axes or settle_axes(name, array.shape, given=INTERLEAVES["bip"])
     assert axes is not None
     shape = cube_shape(array.shape, axes)
     check_raster(f"The {name}", shape, array.dtype)
 
     metadata = conventional_metadata(catalogue, variable, axes, wavelengths, unit)
-    metadata.update(
-        _own_band_coordinates(catalogue, shape[2]), georeference=_georeference(catalogue, variable, axes)
-    )
+    metadata["georeference"] = _georeference(catalogue, variable, axes)
     reader = CubeReader(variable.array, axes, shape[2])
     content = [_content_token(array, reader, shape)]
     mask = None
@@ -159,17 +159,15 @@ def source_from_array(array: Any, options: ReadOptions = ReadOptions(), *, name:
         mask_axes = tuple(axes[variable.dimensions.index(dimension)] for dimension in usable.dimensions)
         mask = NonZero(CubeReader(usable.array, mask_axes, 1))
         content.append(_content_token(array.coords["mask"], mask, shape))
-    origin = getattr(array, "encoding", {}).get("source")
     source = Source(
         reader=reader,
         name=name,
         format="array",
         shape=shape,
-        dtype=readable_dtype(array.dtype),
+        dtype=readable_dtype(_held_dtype(array)),
         fingerprint=digest(content, shape, array.dtype.str, axes, sorted(metadata.items())),
         axes=describe_axes(axes),
         mask=mask,
-        files=(redact(origin),) if isinstance(origin, str) else (),
         **metadata,
     )
     return apply_options(source, options)
@@ -221,18 +219,6 @@ def _catalogue(array: Any) -> tuple[Catalogue, Variable]:
     numeric = {name: variable for name, variable in coordinates.items() if variable.dtype.kind in "biuf"}
     others = {name: variable.attributes for name, variable in coordinates.items() if name not in numeric}
     return Catalogue("array", numeric, others), described("", array)
-
-
-def _own_band_coordinates(catalogue: Catalogue, bands: int) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, name in (*BAND_VARIABLES.items(), ("bad_bands", "bad_band")):
-        variable = catalogue.variables.get(name)
-        if variable is not None and variable.size == bands and name != "wavelength":
-            values = variable.values()
-            found[key] = (
-                tuple(np.flatnonzero(values).tolist()) if name == "bad_band" else per_band(values, bands)
-            )
-    return found
 
 
 def _georeference(catalogue: Catalogue, variable: Variable, axes: Axes) -> Georeference:

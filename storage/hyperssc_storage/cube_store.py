@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from .band_metadata import BAND_VARIABLES
 from .errors import InputError, RunError
 from .files import child, digest, files_under, is_file, stamp, status
+from .georeference import axis_coordinates
 from .limits import check_raster
-from .locations import absolute, filesystem, is_url, redact
+from .locations import absolute, filesystem, is_url, redact, refused_output, require_bucket
 from .source import Source, read_or_explain
 from .windows import TILE_SIZE, Window, tiles_of, tiles_touching
 from .zarr_groups import (
@@ -33,7 +35,6 @@ from .zarr_groups import (
 
 STORE_KIND = "hyperssc_store"
 FORMAT_VERSION = 1
-BAND_VARIABLES = {"wavelengths_nm": "wavelength", "gains": "gain", "offsets": "offset"}
 # Samples and tile margins are small windows, which should not decode a whole tile.
 _CHUNK_SIZE = TILE_SIZE // 4
 
@@ -57,7 +58,8 @@ class StoredTiles:
         return np.asarray(array[window.slices])
 
 
-def open_cube_store(location: str) -> Source:
+def open_cube_store(location: str) -> Source | None:
+    """None for a copy that another program cut or chunked anew, which is then a Zarr store like any other."""
     name, attributes = redact(location), root_attributes(location) or {}
     _check_version(name, attributes)
     if attributes.get("complete") is not True:
@@ -65,7 +67,12 @@ def open_cube_store(location: str) -> Source:
             f"{name} is an unfinished cube store. Run the same `hyperssc ingest` again to finish it."
         )
     group = open_group(location)
-    cube = group["cube"]
+    cube, georeference = group["cube"], read_georeference(group)
+    if list(cube.shape) != attributes.get("shape") or cube.shards != (TILE_SIZE, TILE_SIZE, cube.shape[2]):
+        return None
+    for axis, centres in axis_coordinates(georeference, cube.shape).items():
+        if axis in group and not np.array_equal(group[axis][:], centres):
+            return None
     check_raster(name, cube.shape, cube.dtype)
     per_band: dict[str, Any] = {
         key: tuple(group[variable][:].tolist())
@@ -81,7 +88,7 @@ def open_cube_store(location: str) -> Source:
         fingerprint=digest(stamp(location)),
         nodata=cube.attrs.get("nodata"),
         bad_bands=tuple(np.flatnonzero(group["bad_band"][:]).tolist()),
-        georeference=read_georeference(group),
+        georeference=georeference,
         mask=StoredTiles(location, "mask") if "mask" in group else None,
         ortho=read_ortho(group, location),
         class_names={int(number): text for number, text in attributes.get("class_names", {}).items()},
@@ -107,17 +114,24 @@ def check_destination(source: Source, destination: str | os.PathLike[str], *, ov
     """Refuse a path that `source` must not be written to. True if its finished store is there already."""
     location = absolute(destination)
     name = redact(location)
-    with _explained(location):
+    require_bucket(location)
+    try:
         if status(location) is None or _is_empty_folder(location):
             _check_parent(location)
             return False
         attributes = root_attributes(location) or {}
+    except OSError as error:
+        raise refused_output(location, error) from None
     if attributes.get(STORE_KIND) != "cube":
         raise InputError(
             f"{name} exists and is not a cube store, so it is never replaced. Choose another path."
         )
     if any(_lies_in(file, name) for file in (source.name, *source.files)):
         raise InputError(f"{name} is the input of this ingest. Choose another output path.")
+    if overwrite and source.format == "array":
+        raise InputError(
+            f"{name} may be the input behind this array, so it is not replaced. Choose another path."
+        )
     if overwrite:
         return False
     _check_version(name, attributes)
@@ -226,6 +240,7 @@ def _lay_out(source: Source, location: str) -> None:
         STORE_KIND: "cube",
         "format_version": FORMAT_VERSION,
         "complete": False,
+        "shape": list(source.shape),
         "source": source.name,
         "source_format": source.format,
         "source_fingerprint": source.fingerprint,

@@ -85,7 +85,7 @@ def read_bytes(location: str, start: int, length: int) -> bytes:
     if is_url(location):
         system, path = filesystem(location)
         end = min(start + length, size_of(location))
-        return system.cat_file(path, start, end)[:length] if end > start else b""
+        return system.cat_file(path, start=start, end=end)[:length] if end > start else b""
     with open(location, "rb") as file:
         file.seek(start)
         return file.read(length)

@@ -48,6 +48,10 @@ def consolidate(location: str) -> Any:
         return zarr.consolidate_metadata(zarr_store(location, read_only=False), zarr_format=3)
 
 
+def holds_zarr(folder: str) -> bool:
+    return any(is_file(child(folder, document)) for document in ("zarr.json", ".zgroup", ".zarray"))
+
+
 def root_attributes(location: str) -> dict[str, Any] | None:
     """Those of the Zarr 3 group or array at `location`, without importing Zarr; None if there is none."""
     document = child(location, "zarr.json")

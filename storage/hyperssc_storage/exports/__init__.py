@@ -7,21 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..files import read_bytes, status, suffix_of
-from ..locations import absolute, is_url, redact
+from ..files import status, suffix_of
+from ..locations import absolute, is_url, redact, require_bucket
 from ..source import LabelRaster, OrthoGrid
 from . import envi, geotiff, npy, png, spectra_csv
 from .class_map import ClassMap, class_map_of
 from .staging import Staging, staged
 
-_MARK_SEARCH_BYTES = 4096
-
 
 @dataclass(frozen=True)
 class ExportFormat:
     write_map: Callable[[ClassMap, Staging], None] | None
-    is_ours: Callable[[bytes], bool]
-    """Whether the first bytes of a file show that hyperssc wrote it."""
+    is_ours: Callable[[str], bool]
+    """Whether hyperssc wrote the file at a location."""
 
 
 FORMATS = {
@@ -68,10 +66,16 @@ def export_spectra(
         spectra_csv.write(staging.path_for(location), classes, class_names, spectra, wavelengths_nm)
 
 
-def check_export_path(destination: str | os.PathLike[str], *, overwrite: bool) -> None:
-    """Refuse a path that cannot be written, or where a file of someone else's would be lost."""
+def check_export_path(
+    destination: str | os.PathLike[str], *, overwrite: bool, is_ours: Callable[[str], bool] | None = None
+) -> None:
+    """Refuse a path that cannot be written, or where a file of someone else's would be lost.
+
+    `is_ours` is for a kind of file that is not among the `FORMATS`.
+    """
     location = absolute(destination)
-    is_ours = _format_of(location).is_ours
+    is_ours = is_ours or _format_of(location).is_ours
+    require_bucket(location)
     if not is_url(location):
         folder = os.path.dirname(location)
         if not os.path.isdir(folder):
@@ -86,7 +90,7 @@ def check_export_path(destination: str | os.PathLike[str], *, overwrite: bool) -
                 raise InputError(f"{redact(path)} is a folder. Give the name of a file to write.")
         if not existing or overwrite:
             return
-        if location in existing and is_ours(read_bytes(location, 0, _MARK_SEARCH_BYTES)):
+        if location in existing and is_ours(location):
             return
     except InputError:
         raise

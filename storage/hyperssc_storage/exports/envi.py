@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from ..errors import InputError
-from ..files import base_name, sibling
+from ..files import base_name, read_bytes, sibling
 from ..formats.envi import UNUSED_CLASS
 from ..georeference import Georeference, rasterio_crs
 from .class_map import ClassMap
@@ -16,8 +16,8 @@ _START = "ENVI\ndescription = {Land-cover map written by hyperssc}\n"
 _SEPARATORS = str.maketrans(",{}", ";()")
 
 
-def is_ours(head: bytes) -> bool:
-    return head.startswith(_START.encode())
+def is_ours(location: str) -> bool:
+    return read_bytes(location, 0, len(_START)) == _START.encode()
 
 
 def binary_of(header: str) -> str:

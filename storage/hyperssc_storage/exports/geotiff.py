@@ -6,7 +6,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ..files import base_name, sibling
-from ..gdal_access import gdal_settings, gdal_window
+from ..gdal_access import gdal_settings, gdal_window, open_dataset
 from ..georeference import rasterio_crs
 from ..windows import Window
 from .class_map import ClassMap
@@ -16,8 +16,12 @@ _SOFTWARE = "hyperssc"
 _BLOCK = 512
 
 
-def is_ours(head: bytes) -> bool:
-    return head[:2] in (b"II", b"MM") and _SOFTWARE.encode() + b"\x00" in head
+def is_ours(location: str) -> bool:
+    try:
+        with open_dataset(location, "GTiff", pixels_only=True) as dataset:
+            return dataset.tags().get("TIFFTAG_SOFTWARE") == _SOFTWARE
+    except OSError:
+        return False
 
 
 def write(class_map: ClassMap, staging: Staging) -> None:

@@ -2,6 +2,7 @@
 
 import struct
 
+from ..files import read_bytes
 from .class_map import ClassMap
 from .staging import Staging
 
@@ -11,8 +12,9 @@ _HEADER_BYTES = 448
 _START = b"\x93NUMPY\x01\x00" + struct.pack("<H", _HEADER_BYTES - 10)
 
 
-def is_ours(head: bytes) -> bool:
-    return head.startswith(_START) and head[128:_HEADER_BYTES].isspace()
+def is_ours(location: str) -> bool:
+    head = read_bytes(location, 0, _HEADER_BYTES)
+    return head.startswith(_START) and head[128:].isspace()
 
 
 def write(class_map: ClassMap, staging: Staging) -> None:

@@ -6,6 +6,7 @@ from typing import IO
 
 import numpy as np
 
+from ..files import read_bytes
 from .class_map import ClassMap
 from .staging import Staging
 
@@ -13,7 +14,8 @@ _MARK = b"Software\x00hyperssc"
 _INDEXED, _RGBA = 3, 6
 
 
-def is_ours(head: bytes) -> bool:
+def is_ours(location: str) -> bool:
+    head = read_bytes(location, 0, 128)
     return head.startswith(b"\x89PNG") and b"tEXt" + _MARK in head
 
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..files import read_bytes
 
-def is_ours(head: bytes) -> bool:
-    return (
-        re.match(rb"cluster,class_name,(band 1|[\d.]+ nm)[,\r]", head.removeprefix(codecs.BOM_UTF8))
-        is not None
-    )
+
+def is_ours(location: str) -> bool:
+    head = read_bytes(location, 0, 128).removeprefix(codecs.BOM_UTF8)
+    return re.match(rb"cluster,class_name,(band 1|[\d.]+ nm)[,\r]", head) is not None
 
 
 def write(

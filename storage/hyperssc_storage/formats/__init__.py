@@ -1,48 +1,37 @@
 """The table of formats. A file's content decides which one opens it."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 from ..axes import Axes
 from ..errors import InputError, RunError
 from ..files import FileStatus, read_bytes, status
 from ..locations import absolute, is_url, redact
 from ..source import Source
-from . import (
-    envi,
-    erdas,
-    esri,
-    gdal,
-    geojson,
-    hdf5,
-    headed_binary,
-    matlab5,
-    matlab73,
-    netcdf3,
-    npy,
-    npz,
-    zarr_store,
-)
+from ..zarr_groups import holds_zarr
 from .products import enmap
 from .request import HEAD_BYTES, Request
 
-# The first match wins: formats with a signature, then headers, then binaries that a header describes.
-FORMATS: tuple[tuple[Callable[[Request], bool], Callable[[Request], Source]], ...] = (
-    (zarr_store.recognises, zarr_store.open_zarr),
-    (npy.recognises, npy.open_npy),
-    (npz.recognises, npz.open_npz),
-    (matlab73.recognises, matlab73.open_matlab73),
-    (hdf5.recognises, hdf5.open_hdf5),
-    (netcdf3.recognises, netcdf3.open_netcdf3),
-    (matlab5.recognises, matlab5.open_matlab5),
-    (erdas.recognises, erdas.open_erdas),
-    (gdal.has_signature, gdal.open_with_gdal),
-    (geojson.recognises, geojson.refuse_as_raster),
-    (envi.recognises, envi.open_envi),
-    (esri.recognises, esri.open_esri),
-    (headed_binary.recognises, headed_binary.open_binary_with_header),
+# Each module has `recognises(request)` and `open_file(request)`, and is imported only when its turn comes.
+# The first match wins, so a file's own signature goes before a header that lies beside it.
+FORMATS = (
+    "npy",
+    "envi",
+    "zarr_store",
+    "npz",
+    "matlab73",
+    "hdf5",
+    "netcdf3",
+    "matlab5",
+    "erdas",
+    "gdal",
+    "geojson",
+    "esri",
+    "headed_binary",
 )
+_LAST_RESORT = "gdal"
 
 
 def open_raster(
@@ -58,8 +47,10 @@ def open_raster(
 
 
 def open_request(request: Request) -> Source:
-    open_format = next((opener for recognises, opener in FORMATS if recognises(request)), gdal.open_with_gdal)
-    return enmap.with_metadata(open_format(request), request.location)
+    modules = (import_module(f"{__name__}.{name}") for name in FORMATS)
+    module = next((module for module in modules if module.recognises(request)), None)
+    source = (module or import_module(f"{__name__}.{_LAST_RESORT}")).open_file(request)
+    return enmap.with_metadata(source, request.location)
 
 
 def request_for(
@@ -68,7 +59,7 @@ def request_for(
     found = status(location)
     head = b"" if found is None or found.is_folder else read_bytes(location, 0, HEAD_BYTES)
     # A web server shows a folder as a page, or not at all.
-    if is_url(location) and head.lstrip()[:1] in (b"", b"<") and zarr_store.holds_zarr(location):
+    if is_url(location) and head.lstrip()[:1] in (b"", b"<") and holds_zarr(location):
         found, head = FileStatus(0, "", is_folder=True), b""
     if found is None:
         hint = "the URL and your access to it" if is_url(location) else "the path"

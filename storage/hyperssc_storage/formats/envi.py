@@ -27,7 +27,7 @@ def recognises(request: Request) -> bool:
     return looks_like_envi(request.head_text)
 
 
-def open_envi(request: Request, header_location: str | None = None) -> Source:
+def open_file(request: Request, header_location: str | None = None) -> Source:
     """`request` names the header, or the binary if `header_location` is given."""
     request.refuse_variable("ENVI")
     is_binary, header_location = header_location is not None, header_location or request.location

@@ -8,6 +8,7 @@ from ..band_metadata import numbers_in, split_list
 from ..errors import InputError
 
 _LAYOUT_KEYS = re.compile(r"^[ \t]*(samples|lines|bands|interleave|data[ _]type)[ \t]*=", re.I | re.M)
+_OPTIONAL_LAYOUT_KEYS = "byte order|header offset|data ignore value"
 
 
 def looks_like_envi(text: str) -> bool:
@@ -30,19 +31,24 @@ class EnviHeader:
         while position < len(lines):
             key, equals, value = lines[position].partition("=")
             position += 1
+            key, value = " ".join(key.lower().replace("_", " ").split()), value.strip()
+            # Passing over such a line would silently put a default in its place.
+            if not key.isprintable() or (not equals and re.match(_OPTIONAL_LAYOUT_KEYS, key)):
+                raise self.error(f"the line {key[:40]!r} is not of the form 'key = value'")
             if not equals:
                 continue
-            key, value = " ".join(key.lower().replace("_", " ").split()), value.strip()
             if not value and position < len(lines) and lines[position].startswith("{"):
                 value = lines[position]
                 position += 1
             if not value.startswith("{"):
                 yield key, value.partition(";")[0].strip().strip("\"'")
                 continue
-            parts = [value[1:]]
-            while "}" not in parts[-1]:
-                if position == len(lines) or re.match(r"[A-Za-z][\w ]{0,60}=\s*\{", lines[position]):
+            parts, depth = [value[1:]], int("}" not in value)
+            while depth > 0:
+                if position == len(lines):
                     raise self.error(f"the braces of {key[:60]!r} are never closed")
+                # Only a brace after "=" nests, so that an open list cannot swallow the next one unnoticed.
+                depth += len(re.findall(r"=\s*\{", lines[position])) - lines[position].count("}")
                 parts.append(lines[position])
                 position += 1
             yield key, "\n".join(parts).rpartition("}")[0].strip()
@@ -63,7 +69,7 @@ class EnviHeader:
                 raise self.error(f"{key!r} is missing", f"Add a line '{key} = ...'.")
             return default
         # Not three zeros after the point: 1.000 is a thousand in much of the world.
-        if not re.fullmatch(r"\+?\d{1,18}(\.(?!000$)0*)?", value, re.ASCII):
+        if not re.fullmatch(r"\+?\d{1,18}(\.(?!000$)0*)?|0\.0*", value, re.ASCII):
             raise self.error(f"{key} = {value[:40]!r} is not a whole number of 0 or more")
         return int(Decimal(value))
 

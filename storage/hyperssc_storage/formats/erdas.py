@@ -10,7 +10,7 @@ from ..georeference import Georeference, usable_transform
 from ..limits import check_holds, check_raster
 from ..raw_array import RawArray, RawLayout, packed_strides
 from ..source import Source
-from .gdal import open_with_gdal
+from . import gdal
 from .request import Request
 
 _HEADER_BYTES = 128
@@ -23,7 +23,7 @@ def recognises(request: Request) -> bool:
     return head[:6] in (b"HEAD74", b"HEADER") and len(head) >= _HEADER_BYTES and 0 in head[6:8]
 
 
-def open_erdas(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     request.refuse_variable("ERDAS")
     request.refuse_other_axes(INTERLEAVES["bil"])
     # The header names no byte order: the right one gives the smaller packing code and number of bands.
@@ -37,7 +37,7 @@ def open_erdas(request: Request) -> Source:
     check_raster(request.name, (rows, columns, bands), dtype)
     if packing == _FOUR_BITS:
         check_holds(request.name, request.status.size, _HEADER_BYTES + rows * bands * columns // 2)
-        return open_with_gdal(request)
+        return gdal.open_file(request)
     layout = RawLayout(_HEADER_BYTES, dtype, packed_strides(shape, dtype.itemsize))
     check_holds(request.name, request.status.size, layout.end(shape))
     x, y, width, height = struct.unpack_from(f"{order}4f", request.head, 112)

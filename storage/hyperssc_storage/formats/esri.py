@@ -53,7 +53,7 @@ class _Header:
             raise self.error(f"{key.upper()} {self.values[key][:40]!r} is not a number") from None
 
 
-def open_esri(request: Request, header_location: str | None = None) -> Source:
+def open_file(request: Request, header_location: str | None = None) -> Source:
     """`request` names the header, or the binary if `header_location` is given."""
     request.refuse_variable("Esri")
     is_binary, header_location = header_location is not None, header_location or request.location

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..axes import INTERLEAVES
 from ..errors import InputError
-from ..files import base_name, suffix_of
+from ..files import base_name, size_of, suffix_of
 from ..gdal_access import gdal_window, open_dataset
 from ..georeference import Georeference, crs_name, usable_transform
 from ..limits import check_chunk, check_holds, check_raster
@@ -38,6 +38,8 @@ class GdalArray:
     driver: str
     dtype: np.dtype
     pixel_interleaved: bool
+    in_plain_strips: bool
+    """A local TIFF of uncompressed rows of whole pixels, which is read ten times faster directly."""
 
     def read(self, index: Index) -> np.ndarray:
         bands, rows, columns = (part.stop - part.start for part in index)
@@ -47,7 +49,14 @@ class GdalArray:
             block = np.empty((bands, rows, columns), self.dtype)
         numbers = list(range(index[0].start + 1, index[0].stop + 1))
         window = tuple((part.start, part.stop) for part in index[1:])
-        with open_dataset(self.location, self.driver, pixels_only=True) as dataset:
+        with open_dataset(
+            self.location, self.driver, pixels_only=True, direct=self.in_plain_strips
+        ) as dataset:
+            if self.in_plain_strips:
+                height = dataset.block_shapes[0][0]
+                strips = range(index[1].start // height, (index[1].stop - 1) // height + 1)
+                if max(_block_end(dataset, 1, 0, strip) for strip in strips) > size_of(self.location):
+                    raise OSError("the file ends before these rows")
             if len(set(dataset.dtypes)) == 1:
                 dataset.read(numbers, window=window, out=block)
             else:
@@ -66,11 +75,11 @@ class GdalMask:
             return dataset.read_masks(1, window=gdal_window(window)) != 0
 
 
-def has_signature(request: Request) -> bool:
+def recognises(request: Request) -> bool:
     return _SIGNATURES.match(request.head) is not None
 
 
-def open_with_gdal(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     from rasterio.errors import RasterioIOError
 
     if request.status.is_folder and not os.path.exists(os.path.join(request.location, "hdr.adf")):
@@ -81,7 +90,7 @@ def open_with_gdal(request: Request) -> Source:
         with open_dataset(request.location) as dataset:
             return _describe(request, dataset, sources)
     except RasterioIOError:
-        if has_signature(request):
+        if recognises(request):
             raise
         raise InputError(_not_an_image(request)) from None
 
@@ -119,6 +128,8 @@ def _describe(request: Request, dataset: Any, sources: list[str]) -> Source:
     if dataset.driver == "GTiff":
         _check_tiff(request, dataset)
 
+    is_plain_tiff = dataset.driver == "GTiff" and dataset.compression is None and not is_url(request.location)
+    in_plain_strips = is_plain_tiff and by_pixel and block_columns == dataset.width
     metadata = band_metadata(dataset)
     flags = dataset.mask_flag_enums[0]
     if MaskFlags.alpha in flags and dataset.colorinterp[-1] == ColorInterp.alpha:
@@ -126,7 +137,7 @@ def _describe(request: Request, dataset: Any, sources: list[str]) -> Source:
     transform = usable_transform(dataset.transform[:6])
     beside = [] if is_url(request.location) else [file for file in dataset.files if os.path.isfile(file)]
     source = request.source(
-        GdalArray(request.location, dataset.driver, dtype, by_pixel),
+        GdalArray(request.location, dataset.driver, dtype, by_pixel, in_plain_strips),
         (dataset.count, dataset.height, dataset.width),
         dtype,
         INTERLEAVES["bsq"],
@@ -150,9 +161,13 @@ def _check_tiff(request: Request, dataset: Any) -> None:
             "Stack the pages with gdalbuildvrt -separate, or save the cube as one page."
         )
     block_rows, block_columns = dataset.block_shapes[0]
-    last = f"{(dataset.width - 1) // block_columns}_{(dataset.height - 1) // block_rows}"
-    for band, block in ((1, "0_0"), (dataset.count, last)):
-        start, length = (
-            dataset.get_tag_item(f"BLOCK_{tag}_{block}", "TIFF", band) for tag in ("OFFSET", "SIZE")
-        )
-        check_holds(request.name, request.status.size, int(start or 0) + int(length or 0))
+    last = _block_end(
+        dataset, dataset.count, (dataset.width - 1) // block_columns, (dataset.height - 1) // block_rows
+    )
+    check_holds(request.name, request.status.size, max(last, _block_end(dataset, 1, 0, 0)))
+
+
+def _block_end(tiff: Any, band: int, column: int, row: int) -> int:
+    """The byte after a strip or tile; 0 for one that a sparse file leaves out."""
+    tags = (f"BLOCK_{name}_{column}_{row}" for name in ("OFFSET", "SIZE"))
+    return sum(int(tiff.get_tag_item(tag, "TIFF", band) or 0) for tag in tags)

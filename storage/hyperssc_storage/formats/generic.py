@@ -8,6 +8,7 @@ import numpy as np
 
 from ..axes import INTERLEAVES, Axes, assume_bands_last, cube_shape, settle_axes
 from ..band_metadata import (
+    BAND_VARIABLES,
     first_number,
     flagged_bad,
     numbers_in,
@@ -127,7 +128,20 @@ def conventional_metadata(
         or (wavelengths_in_names(list(map(str, names)), bands) if isinstance(names, list | tuple) else None),
         "bad_bands": flagged_bad(_band_list(catalogue, variable, _GOOD_BANDS, (bands,))[0], bands),
         "class_names": _flag_meanings(attributes),
+        **_own_band_coordinates(catalogue, bands),
     }
+
+
+def _own_band_coordinates(catalogue: Catalogue, bands: int) -> dict[str, Any]:
+    """Those that hyperssc gives a cube, which stay with it in whatever xarray saves."""
+    lists = {name: v for name, v in catalogue.variables.items() if v.rank <= 1 and v.size == bands}
+    if "bad_band" not in lists:
+        return {}
+    found: dict[str, Any] = {"bad_bands": tuple(np.flatnonzero(lists["bad_band"].values()).tolist())}
+    for key in ("gains", "offsets"):
+        if BAND_VARIABLES[key] in lists:
+            found[key] = per_band(lists[BAND_VARIABLES[key]].values(), bands)
+    return found
 
 
 def find_wavelengths(catalogue: Catalogue, variable: Variable) -> tuple[np.ndarray | None, Any]:

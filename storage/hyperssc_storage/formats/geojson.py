@@ -28,7 +28,7 @@ def recognises(request: Request) -> bool:
     return text.startswith("{") and re.search(r'"(Feature(Collection)?|features|geometry)"', text) is not None
 
 
-def refuse_as_raster(request: Request) -> Any:
+def open_file(request: Request) -> Any:
     raise InputError(
         f"{request.name} is GeoJSON, which holds shapes and no pixels. "
         "It can give classes, as with --labels; give a raster here."
@@ -144,7 +144,9 @@ def _declared_crs(request: Request, document: dict[str, Any]) -> str | None:
     properties = {"name": member} if isinstance(member, str) else member.get("properties", {})
     name = properties.get("name") or f"EPSG:{properties.get('code')}"
     if (crs := crs_name(name)) is None:
-        raise InputError(f"{request.name} names an unknown coordinate system. Export it in EPSG:4326.")
+        raise InputError(
+            f"{request.name} names the unknown system {str(name)[:60]!r}. Export it in EPSG:4326."
+        )
     return crs
 
 

@@ -58,7 +58,7 @@ def recognises(request: Request) -> bool:
     return any(request.head.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048))
 
 
-def open_hdf5(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     catalogue = read_catalogue(request)
     return open_product(request, catalogue) or open_catalogue(request, catalogue)
 

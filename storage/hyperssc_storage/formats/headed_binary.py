@@ -13,13 +13,13 @@ def recognises(request: Request) -> bool:
     return suffix_of(request.location) == ".hdr" or header_beside(request.location) is not None
 
 
-def open_binary_with_header(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     header = header_beside(request.location)
     start = "" if header is None else decode(read_bytes(header, 0, HEAD_BYTES)).lstrip()
     if looks_like_envi(start):
-        return envi.open_envi(request, header)
+        return envi.open_file(request, header)
     if esri.looks_like_esri(start):
-        return esri.open_esri(request, header)
+        return esri.open_file(request, header)
     subject = request.name if header is None else f"The .hdr file beside {request.name}"
     raise InputError(
         f"{subject} is neither an ENVI header (samples, lines, bands) nor an Esri one (NROWS, NCOLS). "

@@ -32,7 +32,7 @@ def recognises(request: Request) -> bool:
     return request.head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") and b"\x00" not in request.head[:4]
 
 
-def open_matlab5(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     order = "<" if request.head[126:128] == b"IM" else ">"
     variables: dict[str, Variable] = {}
     position = _HEADER_BYTES

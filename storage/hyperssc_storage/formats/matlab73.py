@@ -25,7 +25,7 @@ def recognises(request: Request) -> bool:
     return request.head.startswith(b"MATLAB") and hdf5.recognises(request)
 
 
-def open_matlab73(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     variables = {
         name: replace(variable, shape=variable.shape[::-1], array=Reversed(variable.array), dimensions=())
         for name, variable in hdf5.read_catalogue(request).variables.items()

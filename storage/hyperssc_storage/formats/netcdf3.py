@@ -86,7 +86,7 @@ class _Parser:
         )
 
 
-def open_netcdf3(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     with open_binary(request.location) as file:
         parser = _Parser(file, file.read(4)[3])
         records = parser.count()

@@ -29,7 +29,7 @@ def parse_header(head: bytes) -> tuple[tuple[int, ...], RawLayout]:
     return shape, RawLayout(stream.tell(), dtype, packed_strides(shape, dtype.itemsize, fortran))
 
 
-def open_npy(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     request.refuse_variable("NumPy")
     shape, layout = parse_header(read_bytes(request.location, 0, HEADER_BYTES))
     if layout.dtype.hasobject:

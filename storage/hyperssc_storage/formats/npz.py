@@ -22,7 +22,7 @@ def recognises(request: Request) -> bool:
     return request.head.startswith(b"PK\x03\x04")
 
 
-def open_npz(request: Request) -> Source:
+def open_file(request: Request) -> Source:
     with open_binary(request.location) as file, zipfile.ZipFile(file) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:

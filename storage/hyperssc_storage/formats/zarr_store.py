@@ -12,34 +12,35 @@ from typing import Any
 
 from ..cube_store import STORE_KIND, open_cube_store
 from ..errors import InputError
-from ..files import base_name, child, is_file, sibling
+from ..files import base_name, child, sibling, status
 from ..limits import MAX_VARIABLES, check_chunk
 from ..source import Source
-from ..zarr_groups import ZarrArray, root_attributes, zarr_store
+from ..zarr_groups import ZarrArray, holds_zarr, root_attributes, zarr_store
 from .catalogue import Catalogue, Variable, check_variable_count
 from .generic import open_catalogue
 from .request import Request
 
-_GROUP_DOCUMENTS = ("zarr.json", ".zgroup")
-_DOCUMENTS = (*_GROUP_DOCUMENTS, ".zarray")
-
-
-def holds_zarr(folder: str, documents: tuple[str, ...] = _DOCUMENTS) -> bool:
-    return any(is_file(child(folder, document)) for document in documents)
-
 
 def recognises(request: Request) -> bool:
-    return request.status.is_folder and holds_zarr(request.location)
+    return request.status.is_folder and (holds_zarr(request.location) or _holds_work(request.location))
 
 
-def open_zarr(request: Request) -> Source:
+def _holds_work(folder: str) -> bool:
+    """Whether a clustering run has begun in `folder`."""
+    from ..workspace import WORK_FOLDER
+
+    return status(child(folder, WORK_FOLDER)) is not None
+
+
+def open_file(request: Request) -> Source:
     attributes = root_attributes(request.location) or {}
-    if attributes.get(STORE_KIND) == "cube":
+    is_cube_store = attributes.get(STORE_KIND) == "cube"
+    if is_cube_store and (source := open_cube_store(request.location)):
         if request.variable not in (None, "cube"):
             raise InputError(f"{request.name} is a cube store, which holds one cube. Leave out --variable.")
         request.refuse_other_axes(("y", "x", "band"))
-        return open_cube_store(request.location)
-    if STORE_KIND in attributes:
+        return source
+    if (STORE_KIND in attributes and not is_cube_store) or _holds_work(request.location):
         wanted = "the image that it was made from" if request.role is None else "a map exported from it"
         raise InputError(f"{request.name} is a result store of hyperssc, not an image. Give {wanted}.")
     import zarr
@@ -52,9 +53,9 @@ def open_zarr(request: Request) -> Source:
             request, _catalogue(request, [("", root), *sorted(members, key=lambda m: m[0])])
         )
     parent = sibling(request.location, "").replace("/?", "?").rstrip("/")
-    if request.variable is None and holds_zarr(parent, _GROUP_DOCUMENTS):
+    if request.variable is None and holds_zarr(parent):
         # An array's coordinates, and whether it is finished, are recorded in its group.
-        return open_zarr(replace(request, location=parent, variable=base_name(request.location)))
+        return open_file(replace(request, location=parent, variable=base_name(request.location)))
     return open_catalogue(request, _catalogue(request, [("", root)]))
 
 
