@@ -1,12 +1,12 @@
 """A bounded, uniform sample of rows that are spread over tiles: the lowest random tickets win."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from hyperssc_storage.errors import InputError
 from hyperssc_storage.scratch import Arrays
 from hyperssc_storage.windows import Window
-
-from .._run.stages import Outputs
 
 # Tiles offer more rows than are wanted, since the size of the whole is only an estimate.
 SURPLUS = 1.5
@@ -21,7 +21,7 @@ def offered_share(wanted: int, expected: int) -> float:
     return min(1.0, SURPLUS * wanted / expected)
 
 
-def winners(parts: Outputs, wanted: int) -> Arrays:
+def winners(parts: Iterable[Arrays], wanted: int) -> Arrays:
     """The rows of all `parts` with the lowest `tickets`, in their order. Holds about twice `wanted`."""
     held, rows = [], 0
     for part in parts:

@@ -14,18 +14,80 @@ _AUTO = Method(
     chooses_k=True,
 )
 
+_SUPERPIXELS = Parameter(
+    "superpixels", 0, "how many, for jssc and to spread --labels; 0: one for 400 pixels", allows_zero=True
+)
+
+
+def _admm(max_iter: int) -> tuple[Parameter, ...]:
+    return (
+        Parameter("rho", 0.0, "ADMM's penalty; 0: in proportion to the number of pixels", allows_zero=True),
+        Parameter("max_iter", max_iter, "most iterations of ADMM"),
+        Parameter("tolerance", 1e-4, "ADMM stops when its relative changes fall below this"),
+    )
+
+
+def _pixel_model(
+    name: str, summary: str, recipe: str, *parameters: Parameter, samplers: tuple[str, ...] = SAMPLERS
+) -> Method:
+    return Method(
+        name, summary, recipe, (*parameters, _SUPERPIXELS), "optional", samplers, has_coefficients=True
+    )
+
+
+def _spatial_model(name: str, summary: str, alpha: float, *parameters: Parameter) -> Method:
+    weight = Parameter("alpha", alpha, "weight of the spatial term", allows_zero=True)
+    return _pixel_model(name, summary, "admm_models", _BETA, weight, *parameters, samplers=("grid",))
+
+
 _PIXEL_MODELS = (
-    Method(
+    _pixel_model(
         "ssc",
         "sparse subspace clustering of pixels",
         "ssc",
-        (_BETA, Parameter("solver", "exact", "working sets, or the papers' ADMM", ("exact", "admm"))),
+        _BETA,
+        Parameter("solver", "exact", "working sets, or the papers' ADMM", ("exact", "admm")),
+        *_admm(30),
+    ),
+    _spatial_model("ssc-s", "SSC drawn towards the 3×3 mean of the coefficients", 2e4, *_admm(30)),
+    _spatial_model("s4c", "ssc-s in which spectrally distant atoms cost more", 2e4, *_admm(30)),
+    _spatial_model(
+        "ssc-3dsr",
+        "SSC drawn towards a 3-D Gaussian blur of the coefficients",
+        1.8e5,
+        Parameter("sigma", 3.0, "width of the Gaussian, in pixels"),
+        *_admm(60),
+    ),
+    _spatial_model("l2-ssc", "SSC with squared differences between neighbours' codes", 1e4, *_admm(30)),
+    _pixel_model(
+        "jssc",
+        "SSC in which a superpixel's pixels share their atoms",
+        "admm_models",
+        Parameter("beta", 4000.0, _BETA.meaning),
+        *_admm(50),
+    ),
+    Method(
+        "cppssc",
+        "SSC weighted by class probabilities from the labels",
+        "cppssc",
+        (_BETA,),
+        labels="required",
         samplers=SAMPLERS,
         has_coefficients=True,
     ),
 )
 
-_OBJECT_MODELS: tuple[Method, ...] = ()
+_OBJECTS = Parameter("objects", 0, "number of mean-shift objects; 0 for one in 20 pixels", allows_zero=True)
+
+_OBJECT_MODELS = (
+    Method(
+        "rmc-oossc",
+        "weighted SSC of the mass centres of mean-shift objects",
+        "rmc_oossc",
+        (_BETA, _OBJECTS),
+        has_coefficients=True,
+    ),
+)
 
 _FUZZINESS = Parameter("fuzziness", 2.0, "exponent of the memberships, above 1; higher is softer")
 
@@ -44,6 +106,7 @@ _BASELINES = (
         "pixel_baselines",
         (Parameter("neighbours", 0.02, "share of the pixels within the density kernel's width"),),
     ),
+    Method("oo-kmeans", "k-means of the mass centres of mean-shift objects", "oo_kmeans", (_OBJECTS,)),
 )
 
 METHODS = {method.name: method for method in (_AUTO, *_PIXEL_MODELS, *_OBJECT_MODELS, *_BASELINES)}

@@ -1,0 +1,36 @@
+"""`rmc-oossc`: weighted SSC of the reweighted mass centres of mean-shift objects."""
+
+import numpy as np
+
+from hyperssc_storage.scratch import Arrays
+
+from .._run.plan import Plan, Resources
+from .exact_coding import code_exactly, plan_exact
+from .graph_cut import cut_sparse_columns
+from .job import Job, Outcome, Problem
+from .objects import after_objects, gather_objects, object_painter, plan_objects
+
+
+def plan(problem: Problem, resources: Resources) -> Plan:
+    segmenting, count = plan_objects(problem)
+    scene, cores = problem.scene, resources.workers * resources.threads
+    return after_objects(
+        segmenting, plan_exact(count, len(scene.bands), len(scene.tiles), cores, weighted=True)
+    )
+
+
+def run(job: Job) -> Outcome:
+    assert job.n_clusters is not None
+    objects = gather_objects(job)
+    beta = job.settings.parameters["beta"]
+    columns, figures = code_exactly(job, objects.stored, objects.count, beta, distance_weights)
+    clusters = cut_sparse_columns(job, columns, objects.count)
+    return Outcome(object_painter(job, objects, clusters), job.n_clusters, objects.figures | figures)
+
+
+def distance_weights(points: Arrays, columns: slice) -> np.ndarray:
+    """`1 + d²/mean d²`, the mean being over the atoms of one column: far atoms cost more."""
+    centred = points["spectra"] - points["spectra"].mean(axis=0)
+    lengths = np.einsum("ij,ij->i", centred, centred)
+    squares = np.maximum(lengths[columns, None] + lengths - 2 * (centred[columns] @ centred.T), 0)
+    return 1 + squares / squares.mean(axis=1, keepdims=True)
