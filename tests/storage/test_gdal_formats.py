@@ -41,6 +41,25 @@ def test_a_plain_tiff_has_no_georeference_and_ignores_a_header_beside_it(tmp_pat
     assert source.georeference == Georeference()
 
 
+@pytest.mark.parametrize(
+    ("name", "driver", "options"),
+    [
+        ("a.nc", "netCDF", {}),
+        ("a.nc", "netCDF", {"format": "NC4"}),
+        ("a.zarr", "Zarr", {}),
+        ("a.xml", "PDS4", {}),
+    ],
+)
+def test_cubes_that_gdal_converted(tmp_path, name, driver, options):
+    rasterio.shutil.copy(write_raster(tmp_path / "a.tif", CUBE), tmp_path / name, driver=driver, **options)
+    source = open_source(tmp_path / name)
+    if driver == "netCDF":  # GDAL writes its rows from south to north.
+        assert_reads(source, CUBE[::-1])
+        assert source.georeference == Georeference(UTM, NORTH_UP).resampled(40, 0, row_step=-1)
+    else:
+        assert_reads(source, CUBE)
+
+
 def test_an_esri_ascii_grid_is_not_taken_for_a_header(tmp_path):
     source = open_source(write_raster(tmp_path / "a.asc", CUBE[..., 0], driver="AAIGrid"))
     assert_reads(source, CUBE[..., :1])
@@ -100,6 +119,7 @@ def test_a_vrt_of_local_files_is_read_and_notices_their_changes(tmp_path):
         (b"<GDAL_WMS></GDAL_WMS>", "not followed"),
         (b'<VRTDataset><VRTRasterBand subClass="VRTRawRasterBand"/></VRTDataset>', "only stacks and mosaics"),
         (b'{"type": "FeatureCollection", "features": []}', "GeoJSON"),
+        (b"\x00\x00\x27\x0a" + bytes(96), "export the layer as GeoJSON"),
         (b"some words", "no known format"),
         (b"", "0 bytes"),
     ],

@@ -315,3 +315,10 @@ def test_damaged_files_give_only_our_errors(tmp_path_factory, intact_files, whic
     with contextlib.suppress(InputError, RunError):
         source = open_source(path)
         assert source.read(Window(0, 1, 0, 1)).shape == (1, 1, source.shape[2])
+
+
+def test_a_four_bit_erdas_class_map(tmp_path):
+    header = (b"HEAD74" + struct.pack("<HH6xii", 1, 1, 4, 2)).ljust(128, b"\0")
+    (tmp_path / "a.gis").write_bytes(header + bytes.fromhex("12345678"))
+    labels = open_labels(tmp_path / "a.gis")
+    assert (read_all(labels).tolist(), labels.georeference) == ([[1, 2, 3, 4], [5, 6, 7, 8]], Georeference())

@@ -71,7 +71,7 @@ def stated_georeference(catalogue: Catalogue, variable: Variable) -> Georeferenc
 def _named_crs(attributes: Mapping[str, Any]) -> str | None:
     value = attribute(attributes, "crs|_CRS|epsg(_code)?|proj:(code|epsg|wkt2)|esri_pe_string")
     if isinstance(value, Mapping):
-        value = value.get("wkt")
+        value = value.get("wkt") or value.get("url")
     return None if value is None else crs_name(f"EPSG:{value}" if str(value).isdigit() else str(value))
 
 

@@ -1,6 +1,7 @@
 """ERDAS 7 .lan images and .gis class maps."""
 
 import struct
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,9 @@ def open_file(request: Request) -> Source:
     check_raster(request.name, (rows, columns, bands), dtype)
     if packing == _FOUR_BITS:
         check_holds(request.name, request.status.size, _HEADER_BYTES + rows * bands * columns // 2)
-        return gdal.open_file(request)
+        source = gdal.open_file(request)
+        # GDAL makes up a coordinate system, which the format does not record.
+        return replace(source, georeference=Georeference(None, source.georeference.transform))
     layout = RawLayout(_HEADER_BYTES, dtype, packed_strides(shape, dtype.itemsize))
     check_holds(request.name, request.status.size, layout.end(shape))
     x, y, width, height = struct.unpack_from(f"{order}4f", request.head, 112)

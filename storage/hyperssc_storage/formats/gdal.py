@@ -26,6 +26,7 @@ _SIGNATURES = re.compile(
     rb"II[*+]\x00|MM\x00[*+]|\x89PNG|\xff\xd8\xff[\xdb\xe0\xe1\xee]|\x00\x00\x00\x0cjP  "
     rb"|\xff\x4f\xff\x51|GIF8[79]a|EHFA_HEADER_TAG|SQLite format 3|NITF0|PCIDSK  |\s*<VRTDataset"
 )
+_VECTOR_SIGNATURES = (b"\x00\x00\x27\x0a", b"SQLite format 3")
 _HDF4 = b"\x0e\x03\x13\x01"
 _IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
@@ -90,6 +91,11 @@ def open_file(request: Request) -> Source:
         with open_dataset(request.location) as dataset:
             return _describe(request, dataset, sources)
     except RasterioIOError:
+        if request.head.startswith(_VECTOR_SIGNATURES):
+            raise InputError(
+                f"{request.name} is a shapefile or a database without a raster. To use its shapes as labels, "
+                "export the layer as GeoJSON."
+            ) from None
         if recognises(request):
             raise
         raise InputError(_not_an_image(request)) from None

@@ -19,6 +19,7 @@ from ..band_metadata import (
 from ..errors import InputError
 from ..limits import MAX_BANDS, check_raster
 from ..source import Source
+from .band_stacks import with_bands_stacked
 from .catalogue import Catalogue, Variable, attribute
 from .cf_grid import georeference_of
 from .request import Request
@@ -33,6 +34,7 @@ _LISTED_AT_MOST = 12
 
 
 def open_catalogue(request: Request, catalogue: Catalogue) -> Source:
+    catalogue = with_bands_stacked(catalogue)
     return open_variable(request, catalogue, choose_variable(request, catalogue))
 
 

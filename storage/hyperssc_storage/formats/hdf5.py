@@ -19,7 +19,7 @@ from ..readers import StoredArray
 from ..source import Source
 from .catalogue import Catalogue, Variable, check_variable_count
 from .generic import open_catalogue
-from .products import open_product
+from .products.table import open_product
 from .request import Request
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -45,8 +45,8 @@ def open_with_pixel_tables(request: Request, catalogue: Catalogue) -> Source:
         return open_catalogue(request, catalogue)
     variables = {name: _reshaped(variable, rows, columns) for name, variable in catalogue.variables.items()}
     source = open_catalogue(request, replace(catalogue, variables=variables))
-    chosen = variables[str(source.variable)]
-    if len(chosen.shape) == 2 and sorted(chosen.shape) != sorted((rows, columns)):
+    chosen = variables.get(str(source.variable))
+    if chosen and len(chosen.shape) == 2 and sorted(chosen.shape) != sorted((rows, columns)):
         raise InputError(
             f"{request.name} gives an image of {rows} × {columns} pixels, but {chosen.name} has the shape "
             f"{chosen.shape}. Correct nRow and nCol, or save the cube as (y, x, band)."

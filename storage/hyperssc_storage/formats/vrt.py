@@ -11,7 +11,8 @@ from ..locations import is_url, redact
 from .request import HEAD_BYTES, Request
 
 _MAX_NESTING = 4
-_XML_OR_JSON = re.compile(r"\s*(<[?!A-Za-z]|[{\[]\s*[\"{])|.*<(VRTDataset|GDAL|WCS_GDAL|MRF_META)", re.S)
+_POINTERS = "<(VRTDataset|GDAL|WCS_GDAL|MRF_META)"
+_XML_OR_JSON = re.compile(r"\s*(<[?!A-Za-z]|[{\[]\s*[\"{])|.*" + _POINTERS, re.S)
 _FILE_ELEMENTS = ("sourcefilename", "sourcedataset")
 _PLAIN_KINDS = ("vrtsourcedrasterband", "vrtderivedrasterband")
 
@@ -23,7 +24,7 @@ def check_self_contained(request: Request) -> list[str]:
 
 def _sources(location: str, head: bytes, nesting: int) -> Iterator[str]:
     name, start = redact(location), decode(head.partition(b"\0")[0])
-    if not _XML_OR_JSON.match(start):
+    if not _XML_OR_JSON.match(start) or _is_pds4_label(location, start):
         return
     if "<VRTDataset" not in start:
         raise InputError(
@@ -51,3 +52,10 @@ def _sources(location: str, head: bytes, nesting: int) -> Iterator[str]:
             raise InputError(f"{name} refers to {redact(path)}, which is not a local file. {remedy}")
         yield path
         yield from _sources(path, read_bytes(path, 0, HEAD_BYTES), nesting - 1)
+
+
+def _is_pds4_label(location: str, start: str) -> bool:
+    """Whether this is a planetary archive's label, and names only files in its own folder."""
+    if "<Product_Observational" not in start or re.search(_POINTERS, start):
+        return False
+    return not re.search(r"file_name>[^<]*[/\\:&]|file_name><!", read_text(location))

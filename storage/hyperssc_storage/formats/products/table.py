@@ -1,0 +1,22 @@
+"""Sensor products in HDF5 or NetCDF. Each module opens its product, or returns None for any other file."""
+
+from dataclasses import replace
+
+from ...source import Source
+from ..catalogue import Catalogue
+from ..request import Request
+from . import aviris, emit, neon, prisma, tanager
+
+PRODUCTS = (neon.open_neon, emit.open_emit, prisma.open_prisma, aviris.open_aviris, tanager.open_tanager)
+
+
+def open_product(request: Request, catalogue: Catalogue) -> Source | None:
+    """None also where a mask, a class map or another of the product's arrays is wanted."""
+    if request.role is not None:
+        return None
+    for open_one in PRODUCTS:
+        if (source := open_one(replace(request, variable=None), catalogue)) is not None:
+            name = str(source.variable)
+            wanted = name if request.variable is None else request.variable.strip("/")
+            return source if wanted in (name, name.rpartition("/")[2]) else None
+    return None
