@@ -40,7 +40,7 @@ def _reweigh(spectra: np.ndarray, members: np.ndarray, starts: np.ndarray, stops
                 weight = np.float32(spread / (square + SOFTENING * spread) if iteration else 1)
                 for band in range(bands):
                     pull[band] += weight * (spectrum[band] - centre[band])
-                mass, squares = mass + weight, squares + square
+                mass, squares = mass + float(weight), squares + float(square)
             step = 0.0
             for band in range(bands):
                 move = pull[band] / np.float32(mass)
