@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from dataclasses import asdict
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -115,6 +116,7 @@ def _confidence_data(labels: Overview, confidence: Overview, n_clusters: int) ->
     return {"levels": CONFIDENCE_LEVELS, "colours": sequential.Viridis, "means": means}
 
 
+@cache
 def _code() -> dict[str, str]:
     """The style, the scripts, and a policy under which only these scripts run and nothing is fetched."""
     script, plotly = "\n".join(map(_asset, _SCRIPTS)), get_plotlyjs().encode()

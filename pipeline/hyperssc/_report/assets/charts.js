@@ -18,7 +18,14 @@ function shortened(text, longest) {
 }
 
 function axis(title, options = {}) {
-  return { title: { text: title, standoff: 8, font: { size: 12 } }, automargin: true, fixedrange: true, zeroline: false, gridcolor: "#edf0f4", ...options };
+  return {
+    title: { text: title, standoff: 8, font: { size: 12 } },
+    automargin: true,
+    fixedrange: true,
+    zeroline: false,
+    gridcolor: "#edf0f4",
+    ...options,
+  };
 }
 
 function drawChart(id, traces, layout) {
@@ -27,7 +34,14 @@ function drawChart(id, traces, layout) {
   return Plotly.react(
     id,
     traces,
-    { font, margin: { l: 8, r: 8, t: 8, b: 8 }, showlegend: false, hovermode: "closest", dragmode: canZoom && "zoom", ...layout },
+    {
+      font,
+      margin: { l: 8, r: 8, t: 8, b: 8 },
+      showlegend: false,
+      hovermode: "closest",
+      dragmode: canZoom && "zoom",
+      ...layout,
+    },
     {
       responsive: true,
       displaylogo: false,
@@ -39,7 +53,9 @@ function drawChart(id, traces, layout) {
 }
 
 function drawSpectra({ axisTitle, positions, runs, mean, spread }, clusters, chosen) {
-  const stretches = runs.map(([start, end]) => Array.from({ length: end - start }, (_, index) => start + index));
+  const stretches = runs.map(([start, end]) =>
+    Array.from({ length: end - start }, (_, index) => start + index),
+  );
   const bands = stretches.flatMap((stretch) => [...stretch, null]);
   const isLone = stretches.flatMap((stretch) => [...stretch.map(() => stretch.length === 1), false]);
   // Out along the upper edge of each stretch, and back along the lower.
@@ -61,7 +77,10 @@ function drawSpectra({ axisTitle, positions, runs, mean, spread }, clusters, cho
     name: literal(shortened(clusters[place].name, 40)),
     mode: isLone.includes(true) ? "lines+markers" : "lines",
     marker: { size: isLone.map((lone) => (lone ? 5 : 0)), opacity: 1, line: { width: 0 } },
-    line: { color: isFaded ? NEUTRAL : clusters[place].colour, width: chosen.has(place) ? 2.5 : isFaded ? 1 : 1.5 },
+    line: {
+      color: isFaded ? NEUTRAL : clusters[place].colour,
+      width: chosen.has(place) ? 2.5 : isFaded ? 1 : 1.5,
+    },
     hoverinfo: "x+y+name",
     hoverlabel: { namelength: -1 },
   });
@@ -95,7 +114,9 @@ function drawConfidence({ means }, clusters, chosen) {
     type: "bar",
     x: clusters.map(({ number }) => String(number)),
     y: means,
-    marker: { color: clusters.map(({ colour }, place) => (!chosen.size || chosen.has(place) ? colour : NEUTRAL)) },
+    marker: {
+      color: clusters.map(({ colour }, place) => (!chosen.size || chosen.has(place) ? colour : NEUTRAL)),
+    },
     hovertext: clusters.map(({ name }) => literal(name)),
     hoverinfo: "y+text",
   };
@@ -111,16 +132,25 @@ function drawConfusion({ rows, confusion }) {
   const counts = confusion.map((row) => (hasRest ? row : row.slice(0, -1)));
   const names = [...rows.map(({ name }) => literal(name)), "another class, or none"];
   const ticks = (labels) => {
-    const stride = isNumbered ? 1 : Math.ceil(labels.length / 16);
+    const stride = isNumbered ? 1 : Math.ceil(labels.length / 12);
     const tickvals = [...labels.keys()].filter((place) => place % stride === 0);
-    return { tickvals, ticktext: tickvals.map((place) => labels[place]), showgrid: false, ticks: "", tickfont: { size: 11 } };
+    return {
+      tickvals,
+      ticktext: tickvals.map((place) => labels[place]),
+      showgrid: false,
+      ticks: "",
+      tickfont: { size: 11 },
+    };
   };
   const rowLabel = ({ number, name }) =>
     name === `Class ${number}` ? String(number) : `${literal(shortened(name, 16))}  ${number}`;
   const labelWidth = rows.some(({ number, name }) => name !== `Class ${number}`) ? 170 : 60;
   const cellWidth = 6 + 6 * Math.max(3, String(Math.max(...counts.map((row) => Math.max(...row)))).length);
   const size = isNumbered
-    ? { minWidth: `${labelWidth + cellWidth * counts[0].length}px`, height: `${Math.max(240, 60 + 27 * rows.length)}px` }
+    ? {
+        minWidth: `${labelWidth + cellWidth * counts[0].length}px`,
+        height: `${Math.max(240, 60 + 27 * rows.length)}px`,
+      }
     : { height: "500px" };
   Object.assign(document.getElementById("confusion-chart").style, size);
   const matrix = {
@@ -128,7 +158,10 @@ function drawConfusion({ rows, confusion }) {
     z: counts.map((row, place) => row.map((count) => count / rows[place].pixels)),
     zmin: 0,
     zmax: 1,
-    colorscale: [[0, "#f5f8fc"], [1, isNumbered ? "#5b9de6" : ACCENT]],
+    colorscale: [
+      [0, "#f5f8fc"],
+      [1, isNumbered ? "#5b9de6" : ACCENT],
+    ],
     showscale: false,
     xgap: Number(isNumbered),
     ygap: Number(isNumbered),
@@ -136,7 +169,10 @@ function drawConfusion({ rows, confusion }) {
     texttemplate: isNumbered ? "%{text}" : "",
     textfont: { size: 10, color: "#111821" },
     hovertext: counts.map((row, down) =>
-      row.map((count, across) => `${count.toLocaleString("en")} pixels of ${names[down]}<br>mapped as ${names[across]}`),
+      row.map(
+        (count, across) =>
+          `${count.toLocaleString("en")} pixels of ${names[down]}<br>mapped as ${names[across]}`,
+      ),
     ),
     hoverinfo: "text",
   };
@@ -149,7 +185,7 @@ function drawConfusion({ rows, confusion }) {
 
 function drawTimes(seconds) {
   const values = Object.values(seconds);
-  document.getElementById("time-chart").style.height = `${60 + 24 * values.length}px`;
+  document.getElementById("time-chart").style.height = `${Math.max(130, 60 + 24 * values.length)}px`;
   const bars = {
     type: "bar",
     orientation: "h",
@@ -175,10 +211,16 @@ function drawConvergence({ residuals, tolerance, iterations }) {
     mode: points.length < 30 ? "lines+markers" : "lines",
   }));
   const last = Math.max(iterations, ...traces.map(({ x }) => x.at(-1)));
-  const limit = { name: "tolerance", x: [0, last], y: [tolerance, tolerance], mode: "lines", line: { color: "#7d8896", dash: "dot" } };
+  const limit = {
+    name: "tolerance",
+    x: [0, last],
+    y: [tolerance, tolerance],
+    mode: "lines",
+    line: { color: "#7d8896", dash: "dot" },
+  };
   return drawChart("convergence-chart", [...traces, limit], {
     xaxis: axis("Iteration", last < 10 ? { dtick: 1 } : {}),
-    yaxis: axis("Residual", { type: "log", exponentformat: "power" }),
+    yaxis: axis("Residual", { type: "log", exponentformat: "e" }),
     showlegend: true,
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
   });
@@ -193,5 +235,8 @@ function drawCandidates(candidates, chosenCount) {
     marker: { color: ascending.map(({ k }) => (k === chosenCount ? ACCENT : NEUTRAL)) },
     hoverinfo: "y",
   };
-  return drawChart("candidates-chart", [bars], { xaxis: axis("Clusters", { type: "category" }), yaxis: axis("Score") });
+  return drawChart("candidates-chart", [bars], {
+    xaxis: axis("Clusters", { type: "category" }),
+    yaxis: axis("Score"),
+  });
 }

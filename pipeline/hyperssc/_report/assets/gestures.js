@@ -36,8 +36,8 @@ function followPointers({ stage, canvas, view }, { describe, pick }) {
     pressed.set(event.pointerId, positionOn(stage, event));
     const after = grip();
     travelled += Math.hypot(after.x - before.x, after.y - before.y);
+    if (before.span && after.span) view.zoomBy(after.span / before.span, before.x, before.y);
     view.panBy(after.x - before.x, after.y - before.y);
-    if (before.span && after.span) view.zoomBy(after.span / before.span, after.x, after.y);
   });
   canvas.addEventListener("pointerup", (event) => {
     const pixel = pixelUnder(event);

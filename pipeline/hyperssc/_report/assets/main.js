@@ -47,7 +47,10 @@ async function startViewers(data, rasters, choice) {
     rasters.confidence && unpackLevels(rasters.confidence),
   ]);
   const describe = (pixel) => {
-    const parts = [`Row ${pixel.row}, column ${pixel.column}`, data.clusters[levelAt(map, pixel) - 1]?.name ?? "No data"];
+    const parts = [
+      `Row ${pixel.row}, column ${pixel.column}`,
+      data.clusters[levelAt(map, pixel) - 1]?.name ?? "No data",
+    ];
     const level = confidence && levelAt(confidence, pixel);
     if (level) parts.push(`confidence ${((level - 1) / data.confidence.levels).toFixed(2)}`);
     return parts.join(" · ");
@@ -55,7 +58,11 @@ async function startViewers(data, rasters, choice) {
   const pick = (pixel) => levelAt(map, pixel) && choice.toggle(levelAt(map, pixel) - 1);
   const view = new View(data.shape);
   const start = (id, layers) => {
-    const viewer = new Viewer(document.querySelector(`#${id} .stage`), view, { ...layers, map, chosen: choice.places });
+    const viewer = new Viewer(document.querySelector(`#${id} .stage`), view, {
+      ...layers,
+      map,
+      chosen: choice.places,
+    });
     followPointers(viewer, { describe, pick });
     followZoomControls(viewer);
     choice.addEventListener("change", () => viewer.redraw());
@@ -65,12 +72,19 @@ async function startViewers(data, rasters, choice) {
   const colours = data.clusters.map(({ colour }) => channels(colour));
   followDivider(start("map", { raster: map, colours, scene }), document.getElementById("slider"));
   if (confidence) {
-    start("confidence", { raster: confidence, colours: colourRamp(data.confidence.colours, data.confidence.levels) });
+    start("confidence", {
+      raster: confidence,
+      colours: colourRamp(data.confidence.colours, data.confidence.levels),
+    });
   }
 }
 
 async function startCharts(data, choice) {
-  const [mean, spread] = await Promise.all([unpackFloats(data.spectra.mean), unpackFloats(data.spectra.spread), loadPlotly()]);
+  const [mean, spread] = await Promise.all([
+    unpackFloats(data.spectra.mean),
+    unpackFloats(data.spectra.spread),
+    loadPlotly(),
+  ]);
   const drawByCluster = () =>
     Promise.all([
       drawSpectra({ ...data.spectra, mean, spread }, data.clusters, choice.places),

@@ -3,6 +3,7 @@
 const LARGEST_PIXEL = 64;
 // A strip that would be thinner than this share of the stage opens zoomed in on its start.
 const THINNEST_OPENING = 0.2;
+const STRIP_OPENING = 0.8;
 
 function clamp(value, low, high) {
   return Math.min(Math.max(value, low), high);
@@ -51,7 +52,7 @@ class View extends EventTarget {
     const isOpening = !this.width;
     Object.assign(this, { width, height });
     const filled = this.fittingScale * Math.min(this.columns / width, this.rows / height);
-    if (isOpening && filled < THINNEST_OPENING) this.zoom = this.limited(0.6 / filled);
+    if (isOpening && filled < THINNEST_OPENING) this.zoom = this.limited(STRIP_OPENING / filled);
     this.settle();
   }
 

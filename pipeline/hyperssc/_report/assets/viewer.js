@@ -90,7 +90,9 @@ class Viewer {
 
   drawScene(context, density, endColumn) {
     const { view, scene } = this;
-    const [left, top, bottom] = ["left", "top", "bottom"].map((edge) => Math.round(view.visibleBox[edge] * density));
+    const [left, top, bottom] = ["left", "top", "bottom"].map((edge) =>
+      Math.round(view.visibleBox[edge] * density),
+    );
     const cell = view.scale * scene.step * density;
     context.rect(left, top, endColumn - left, bottom - top);
     context.clip();
@@ -105,9 +107,13 @@ class Viewer {
     stage.classList.toggle("zoomed", view.zoom > 1);
     if (this.scene) {
       const height = visible.bottom - visible.top;
-      stage.querySelector(".divider").style.cssText = `left: ${divider}px; top: ${visible.top}px; height: ${height}px`;
+      stage.querySelector(".divider").style.cssText =
+        `left: ${divider}px; top: ${visible.top}px; height: ${height}px`;
     }
-    for (const [name, start, end, size] of [["across", "left", "right", "width"], ["down", "top", "bottom", "height"]]) {
+    for (const [name, start, end, size] of [
+      ["across", "left", "right", "width"],
+      ["down", "top", "bottom", "height"],
+    ]) {
       const bar = stage.querySelector(`.extent.${name}`);
       const whole = box[end] - box[start];
       bar.hidden = whole < view[size] + 1;

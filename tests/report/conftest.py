@@ -1,0 +1,53 @@
+"""Result stores written directly, so that any shape, name or record can be tried without clustering."""
+
+import numpy as np
+import pytest
+
+from hyperssc._driver.request import Request
+from hyperssc._methods.settings import make_settings
+from hyperssc._methods.table import method_named
+from hyperssc_storage.georeference import Georeference
+from hyperssc_storage.result_store import Draft, Result
+from hyperssc_storage.scratch import Folder
+from hyperssc_storage.source import Source
+
+
+@pytest.fixture(scope="session")
+def make_result(tmp_path_factory):
+    def make(
+        labels,
+        *,
+        spectra=None,
+        wavelengths=None,
+        confidence=None,
+        preview=None,
+        step=1,
+        georeference=None,
+        **attributes,
+    ):
+        """By default the scene is a flat grey of 200, and cluster i has the flat spectrum i ± 0.25."""
+        location = str(tmp_path_factory.mktemp("result") / "map.zarr")
+        draft, counts = Draft(Folder(location)), np.bincount(labels.ravel())
+        numbers = np.flatnonzero(counts[1:]) + 1
+        if spectra is None:
+            spectra = np.repeat(numbers[:, None], 8, axis=1).astype(float)
+        draft.declare_map("labels", labels.shape, "uint16", 0).open("r+")[...] = labels
+        if confidence is not None:
+            draft.declare_map("confidence", labels.shape, "float32", np.nan).open("r+")[...] = confidence
+        rgb = draft.declare_preview(labels.shape, step, (2, 1, 0)).open("r+")
+        rgb[...] = 200 if preview is None else preview
+        draft.put("spectra", spectra, ("cluster", "band"))
+        draft.put("spread", np.where(np.isnan(spectra), np.nan, 0.25), ("cluster", "band"))
+        draft.put("cluster", numbers, ("cluster",))
+        draft.put("pixels", counts[numbers], ("cluster",))
+        if wavelengths is not None:
+            draft.put("wavelength", np.array(wavelengths, float), ("band",))
+
+        shape, place = (*labels.shape, spectra.shape[1]), georeference or Georeference()
+        source = Source(None, "scene.hdr", "envi", shape, np.dtype("f4"), "none", georeference=place)
+        request = Request(source, make_settings(method_named("ssc"), len(numbers)))
+        record = {"n_clusters": len(numbers), "seconds": {"start": 1.0}, "diagnostics": {}, "notes": []}
+        draft.seal({**request.attributes(), **record, **attributes}, source)
+        return Result(location)
+
+    return make
