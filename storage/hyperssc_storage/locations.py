@@ -7,8 +7,12 @@ from typing import Any
 from .errors import InputError
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.\-]*://")
-_USER_INFO = re.compile(r"(?<=://)[^/\s'\"]*@")
+# A password may hold quotes and slashes, as secret keys do; `host:80/a@b` has none.
+_USER_INFO = re.compile(r"(?<=://)(?:[^/\s:@'\"\[]*:(?!\d+/)[^\s@]*@)?(?:[^/\s'\"]*@)?")
 _QUERY = re.compile(r"(://[^\s'\"?]*)\?[^\s'\"]*")
+# File systems name a path without its protocol in their errors.
+_BARE_SIGNATURE = re.compile(r"\?[^\s'\"?]*?(?:sig|signature|token|credential|key)=[^\s'\"]*", re.IGNORECASE)
+_BUCKET_PROTOCOLS = ("s3", "s3a", "gs", "gcs")
 _EXTRAS = {"s3": "the s3 extra: pip install '.[s3]' in the hyperssc folder"}
 
 
@@ -26,7 +30,7 @@ def absolute(location: str | os.PathLike[str]) -> str:
 
 def redact(text: str) -> str:
     """Remove passwords and signatures from every URL in `text`."""
-    return _QUERY.sub(r"\1", _USER_INFO.sub("", text))
+    return _BARE_SIGNATURE.sub("", _QUERY.sub(r"\1", _USER_INFO.sub("", text)))
 
 
 def filesystem(location: str) -> tuple[Any, str]:
@@ -36,9 +40,39 @@ def filesystem(location: str) -> tuple[Any, str]:
     if not is_url(location):
         return fsspec.filesystem("file"), absolute(location)
     protocol = location.partition("://")[0]
+    if protocol in _BUCKET_PROTOCOLS and _USER_INFO.sub("", location) != location:
+        # It would be taken for the bucket's name, and quoted in the error.
+        raise InputError(
+            f"Cannot open {redact(location)}: credentials do not belong in such a URL. Put them in the "
+            "environment or in the provider's credentials file."
+        )
     try:
         # Other processes write to the same store, so a cached listing would be stale.
         return fsspec.core.url_to_fs(location, use_listings_cache=False)
     except (ImportError, ValueError) as error:
         remedy = _EXTRAS.get(protocol, "the fsspec package for that protocol, or correct the URL")
         raise InputError(f"Cannot open {redact(location)}: {redact(str(error))}. Install {remedy}.") from None
+
+
+def require_bucket(location: str) -> None:
+    """Refuse an output in a bucket that is missing or out of reach, without writing anything."""
+    if location.partition("://")[0] not in _BUCKET_PROTOCOLS:
+        return
+    system, path = filesystem(location)
+    bucket = path.partition("/")[0]
+    try:
+        system.info(bucket)
+    except PermissionError:  # Access may be limited to a part of the bucket.
+        pass
+    except FileNotFoundError:
+        raise InputError(
+            f"The bucket {bucket} does not exist. Create it, or choose another output."
+        ) from None
+    except Exception as error:  # Every file system has exceptions of its own.
+        raise refused_output(location, error) from None
+
+
+def refused_output(location: str, error: Exception) -> InputError:
+    cause = redact(str(error) or type(error).__name__).rstrip(".")
+    remedy = "Check the URL and your credentials" if is_url(location) else "Choose another output"
+    return InputError(f"Cannot write to {redact(location)}: {cause}. {remedy}.")

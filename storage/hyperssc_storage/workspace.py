@@ -14,7 +14,7 @@ from typing import Any
 
 from .claim import CLAIM_FILE, Claim
 from .errors import InputError
-from .locations import absolute, filesystem, is_url
+from .locations import absolute, filesystem, is_url, refused_output, require_bucket
 from .scratch import Folder
 
 WORK_FOLDER = ".hyperssc-work"
@@ -41,7 +41,7 @@ class Workspace:
         self._work = self.store / WORK_FOLDER
         self._job = json.loads(json.dumps({"request": request, "version": version}))
         self._overwrite = overwrite
-        self._store_existed = True
+        self._new_folders: list[str] = []
         self._began_afresh = False
         self._claim: Claim | None = None
         # Its own name keeps the late tasks of an abandoned run out of another's files.
@@ -58,9 +58,20 @@ class Workspace:
 
     def check(self) -> bool:
         """Refuse a store that this request may not use. Returns whether its result is already there."""
-        finished = result_attributes(self.store)
-        if finished is None:
-            self._refuse_foreign()
+        if is_url(self.store.location) and "?" in self.store.location:
+            raise InputError(
+                f"{self.store} is a store of many files, which one signed URL cannot cover. Give the plain "
+                "URL, and credentials in the environment."
+            )
+        require_bucket(self.store.location)
+        try:
+            finished = result_attributes(self.store)
+            if finished is None:
+                self._refuse_foreign()
+        except InputError:
+            raise
+        except Exception as error:  # Every file system has exceptions of its own.
+            raise refused_output(self.store.location, error) from None
         if self._overwrite:
             return False
         earlier = finished or self._work.read_json(_JOB_FILE)
@@ -79,10 +90,10 @@ class Workspace:
         `still_holds` judges what `leave_witness` kept, if only the input has changed since.
         """
         try:
-            self._store_existed = self.store.exists()
+            self._new_folders = _missing_folders(self.store.location)
             self._claim = Claim(self._work, str(self.store))
-        except (PermissionError, FileNotFoundError, NotADirectoryError) as error:
-            raise InputError(f"Cannot write to {self.store}: {error}. Choose another output.") from None
+        except (PermissionError, FileNotFoundError, NotADirectoryError, NotImplementedError) as error:
+            raise refused_output(self.store.location, error) from None
         job = self._work.read_json(_JOB_FILE)
         same = job is not None and all(job[key] == value for key, value in self._job.items())
         if job is not None and job["phase"] != "working":
@@ -130,10 +141,9 @@ class Workspace:
             self._claim.release()
             self._claim = None
         if not is_url(self.store.location):
-            with contextlib.suppress(OSError):  # Both stay if they hold anything.
-                os.rmdir(self._work.location)
-                if not self._store_existed:
-                    os.rmdir(self.store.location)
+            with contextlib.suppress(OSError):  # They stay if they hold anything.
+                for folder in (self._work.location, *self._new_folders):
+                    os.rmdir(folder)
 
     def _write_job(self, phase: str, **details: Any) -> dict[str, Any]:
         job = {**self._job, "name": self._name, "phase": phase, **details}
@@ -191,6 +201,15 @@ class Workspace:
         _remove_all([run / name for run in runs for name in run.children(folders_only=True)], spread)
         for run in runs:
             run.remove()
+
+
+def _missing_folders(location: str) -> list[str]:
+    """A local path and those of its parents that do not exist, deepest first."""
+    missing = []
+    while not is_url(location) and not os.path.exists(location):
+        missing.append(location)
+        location = os.path.dirname(location)
+    return missing
 
 
 def _split(folders: list[Folder]) -> tuple[list[Folder], list[Folder]]:

@@ -5,12 +5,14 @@ from contextlib import closing
 from typing import Any
 
 from hyperssc_storage.cube_store import check_destination, ingest
+from hyperssc_storage.locations import absolute, redact
+from hyperssc_storage.scratch import Folder
 from hyperssc_storage.source import Source
 from hyperssc_storage.windows import Window, tiles_of
 
 from .._run.choice import ClusterChoice
 from .._run.clusters import connect
-from .._run.preflight import check_readable
+from .._run.preflight import check_readable, check_writable
 from .._run.progress import Progress
 
 
@@ -22,6 +24,7 @@ def ingest_cube(
     with closing(progress), connect(choice, len(tiles_of(source.shape))) as (tasks, _):
         if not choice.is_local:
             check_readable(tasks.client, source)
+            check_writable(tasks.client, Folder(absolute(store).rpartition("/")[0]), redact(store))
 
         def map_tiles(copy: Callable[[Window], Any], tiles: Sequence[Window]) -> None:
             for done, _ in enumerate(tasks.run("ingest", copy, tiles), 1):

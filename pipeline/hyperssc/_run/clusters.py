@@ -14,17 +14,19 @@ import distributed
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed.system import MEMORY_LIMIT
+from tornado.iostream import StreamClosedError
 
-from hyperssc_storage.errors import InputError
+from hyperssc_storage.errors import InputError, RunError
 from hyperssc_storage.locations import redact
 
 from .choice import ClusterChoice
 from .forkserver import start_method
 from .plan import Resources
 from .preflight import check_versions, wait_for_workers
-from .tasks import Tasks
+from .tasks import Tasks, lost_scheduler
 
 _LEAST_DEFAULT_MEMORY = 1_000_000_000
+_CONNECT_SECONDS = 10
 _LOOPBACK = "127.0.0.1"
 _LOCAL_CONFIG = {
     "distributed.scheduler.http.routes": [],
@@ -61,7 +63,14 @@ def connect(choice: ClusterChoice, tiles: int) -> Iterator[tuple[Tasks, Resource
             wait_for_workers(client, choice.wait_seconds)
             check_versions(client)
             resources = _resources_of(client)
-        yield Tasks(client, choice.wait_seconds), resources
+        try:
+            yield Tasks(client, choice.wait_seconds), resources
+        except (InputError, RunError):
+            raise
+        except Exception:
+            if client.status == "running":
+                raise
+            raise lost_scheduler() from None  # Each of Dask's calls fails in a way of its own.
 
 
 def current_client() -> distributed.Client | None:
@@ -144,19 +153,20 @@ def _workers_skip_main_module() -> Iterator[None]:
 
 @contextmanager
 def _remote_client(scheduler: str) -> Iterator[distributed.Client]:
-    is_file = os.path.isfile(scheduler)
-    if not is_file and ":" not in scheduler:
+    address = _address_of(scheduler)
+    security = distributed.Security()
+    if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
         raise InputError(
-            f"--scheduler {scheduler!r} is neither a file nor an address such as tcp://host:8786."
+            f"The scheduler at {redact(address)} needs a certificate, and this client has none. Set "
+            "distributed.comm.tls.ca-file, .client.cert and .client.key in Dask's configuration."
         )
     try:
-        address = _address_in(scheduler) if is_file else scheduler
-        client = distributed.Client(address, timeout=10, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # Sockets, TLS and Dask each raise their own kinds.
-        cause = f"{error} ({error.__cause__})" if error.__cause__ else str(error)
         raise InputError(
-            f"Cannot reach the scheduler at {redact(scheduler)}: {redact(cause)}. Check the address, that it "
-            "is running and, for tls://, the certificates in Dask's configuration."
+            f"Cannot reach the scheduler at {redact(address)}: {_root_cause(error)}. Check the address, that "
+            "it is running and, if it uses TLS, that the address begins with tls:// and that it trusts the "
+            "certificate in Dask's configuration."
         ) from None
     try:
         yield client
@@ -164,7 +174,29 @@ def _remote_client(scheduler: str) -> Iterator[distributed.Client]:
         client.close()
 
 
-def _address_in(scheduler_file: str) -> str:
-    """Read here because Dask waits without end on a file that it cannot parse."""
-    with open(scheduler_file) as file:
-        return json.load(file)["address"]
+def _address_of(scheduler: str) -> str:
+    """A scheduler file is read here, because Dask waits without end on one that it cannot parse."""
+    if os.path.isfile(scheduler):
+        try:
+            with open(scheduler) as file:
+                return str(json.load(file)["address"])
+        except (OSError, ValueError, LookupError, TypeError):
+            raise InputError(
+                f"{scheduler} names no scheduler. Give the file that `dask scheduler --scheduler-file` wrote."
+            ) from None
+    if ":" not in scheduler:
+        raise InputError(
+            f"--scheduler {scheduler!r} is neither a file nor an address such as tls://host:8786."
+        )
+    return scheduler
+
+
+def _root_cause(error: BaseException) -> str:
+    """Dask's own messages are full of its objects; the socket's are plain."""
+    while isinstance(cause := error.__cause__ or getattr(error, "real_error", None), Exception):
+        error = cause
+    if isinstance(error, TimeoutError | ConnectionRefusedError):
+        return f"no answer in {_CONNECT_SECONDS} s"
+    if isinstance(error, ConnectionResetError | StreamClosedError):
+        return "it closed the connection"
+    return redact(str(error)).rstrip(".") or type(error).__name__

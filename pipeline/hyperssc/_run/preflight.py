@@ -9,7 +9,7 @@ from functools import partial
 import distributed
 
 from hyperssc_storage.errors import InputError
-from hyperssc_storage.locations import redact
+from hyperssc_storage.locations import redact, refused_output
 from hyperssc_storage.scratch import Folder
 from hyperssc_storage.source import LabelRaster, Source
 from hyperssc_storage.windows import Window
@@ -73,8 +73,11 @@ def check_readable(client: distributed.Client, raster: Source | LabelRaster) -> 
 
 def check_writable(client: distributed.Client, folder: Folder, store_name: str) -> None:
     """Workers must see what is written here, and write there: a folder of the same name is not enough."""
-    probe = folder / f"probe-{uuid.uuid4().hex}"
-    probe.write("from-client", b"1")
+    probe = folder / f".hyperssc-probe-{uuid.uuid4().hex}"
+    try:
+        probe.write("from-client", b"1")
+    except PermissionError as error:
+        raise refused_output(store_name, error) from None
     try:
         problems = _ask_workers(client, partial(_problem, partial(_answer_probe, probe)))
     finally:
@@ -103,7 +106,7 @@ def _problem(attempt: Callable[[], object]) -> str:
     try:
         attempt()
     except Exception as error:
-        return redact(str(error)) or type(error).__name__
+        return redact(str(error)).rstrip(".") or type(error).__name__
     return ""
 
 
@@ -112,5 +115,8 @@ def _read_a_pixel(raster: Source | LabelRaster) -> None:
 
 
 def _answer_probe(probe: Folder) -> None:
-    probe.read("from-client")
+    try:
+        probe.read("from-client")
+    except FileNotFoundError:
+        raise FileNotFoundError("it does not see what this machine wrote there") from None
     probe.write(uuid.uuid4().hex, b"1")

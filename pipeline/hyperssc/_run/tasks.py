@@ -111,7 +111,7 @@ class Tasks:
                 f"(--memory-limit) or fewer threads; then {RESUME_HINT}."
             ) from None
         except (distributed.CancelledError, distributed.comm.CommClosedError):
-            raise _lost_scheduler() from None
+            raise lost_scheduler() from None
         if isinstance(result, _Failure):
             raise result.error
         return result
@@ -130,10 +130,10 @@ class Tasks:
     def _check_for_workers(self) -> None:
         try:
             if self.client.status != "running":
-                raise _lost_scheduler()
+                raise lost_scheduler()
             workers = self.client.nthreads()
         except OSError:
-            raise _lost_scheduler() from None
+            raise lost_scheduler() from None
         if workers:
             self._alone_since = None
         elif self._alone_since is None:
@@ -149,5 +149,5 @@ def _preference(worker: str | None) -> dict[str, Any]:
     return {} if worker is None else {"workers": [worker], "allow_other_workers": True}
 
 
-def _lost_scheduler() -> RunError:
+def lost_scheduler() -> RunError:
     return RunError(f"The scheduler was lost or cancelled the work. Once it is back, {RESUME_HINT}.")
