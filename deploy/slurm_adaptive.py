@@ -1,0 +1,126 @@
+"""Run a hyperssc command here, on Slurm jobs that come and go with the work.
+
+    python deploy/slurm_adaptive.py --interface ib0 --max-jobs 32 cluster scene.hdr -k 8 -o map.tif
+
+Start it in a folder that the nodes share. SBATCH_PARTITION and SBATCH_ACCOUNT choose where jobs go.
+"""
+
+import argparse
+import contextlib
+import os
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import dask
+import psutil
+from dask_jobqueue import SLURMCluster
+from distributed import Adaptive, Security
+
+QUEUE_SECONDS = 3600
+
+
+class Replenishing(Adaptive):
+    async def adapt(self) -> None:
+        # Resubmits jobs that have ended. Dask alone does so only when the wanted number changes.
+        await self.cluster
+        await super().adapt()
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    option = parser.add_argument
+    option("--interface", default="lo", help="network that the nodes share (default: lo, this machine only)")
+    option("--min-jobs", type=int, default=0, help="jobs to wait for, and to keep throughout (default: 0)")
+    option("--max-jobs", type=int, default=16, help="most jobs at once (default: 16)")
+    option("--cores", type=int, default=4, help="cores of each job (default: 4)")
+    option("--memory", default="16GB", help="memory of each job (default: 16GB)")
+    option("--minutes", type=int, default=60, help="wall time of each job (default: 60)")
+    option("command", choices=["cluster", "apply", "ingest"])
+    option("arguments", nargs=argparse.REMAINDER, help="as for hyperssc")
+    options = parser.parse_args()
+    if options.interface not in psutil.net_if_addrs():
+        parser.error(f"no interface {options.interface}: choose from {', '.join(psutil.net_if_addrs())}")
+    if options.min_jobs > options.max_jobs:
+        parser.error("--min-jobs is more than --max-jobs")
+    if not shutil.which("sbatch"):
+        parser.error("sbatch is not on the PATH: start this on a login node")
+    return options
+
+
+def require_tls(folder: Path) -> None:
+    """Other users of a node can reach even its loopback, so every run needs a certificate."""
+    settings = {"REQUIRE_ENCRYPTION": "True"}
+    if not dask.config.get("distributed.comm.tls.ca-file"):
+        security, certificate = Security.temporary(), folder / "tls.pem"
+        certificate.write_text(security.tls_client_key + security.tls_client_cert)
+        for name in ("CA_FILE", "SCHEDULER__CERT", "WORKER__CERT", "CLIENT__CERT"):
+            settings[f"TLS__{name}"] = str(certificate)
+    # Through the environment, which the command and the jobs inherit.
+    os.environ.update({f"DASK_DISTRIBUTED__COMM__{name}": value for name, value in settings.items()})
+    dask.config.refresh()
+
+
+def slurm_cluster(options: argparse.Namespace) -> SLURMCluster:
+    seconds = 60 * options.minutes
+    return SLURMCluster(
+        job_name="hyperssc",
+        cores=options.cores,
+        processes=1,
+        memory=options.memory,
+        walltime=str(options.minutes),
+        python=shlex.quote(sys.executable),
+        interface=options.interface,
+        protocol="tls://",
+        local_directory='"${SLURM_TMPDIR:-${TMPDIR:-/tmp}}"',  # Expanded on the node.
+        log_directory="hyperssc-logs",
+        scheduler_options={"dashboard_address": "127.0.0.1:0"},
+        worker_extra_args=[
+            "--dashboard-address=127.0.0.1:0",
+            # Workers hand over their work before Slurm ends them, and not all at once.
+            f"--lifetime={0.8 * seconds:.0f}s",
+            f"--lifetime-stagger={0.05 * seconds:.0f}s",
+        ],
+    )
+
+
+def run_on(cluster: SLURMCluster, options: argparse.Namespace) -> int:
+    # A place in the queue is costly, so a worker stays through two idle minutes.
+    jobs = {"minimum": options.min_jobs, "maximum": options.max_jobs}
+    cluster.adapt(Replenishing, **jobs, interval="1s", wait_count=120)
+    if options.min_jobs:  # The run is planned for the workers that it finds.
+        print(f"Waiting up to {QUEUE_SECONDS} s for {options.min_jobs} jobs to start.", file=sys.stderr)
+        with contextlib.suppress(TimeoutError):
+            cluster.wait_for_workers(options.min_jobs, timeout=QUEUE_SECONDS)
+    # The user's arguments come last, so that their own --wait counts.
+    ours = [options.command, "--scheduler", cluster.scheduler_address, "--wait", str(QUEUE_SECONDS)]
+    command = subprocess.Popen([sys.executable, "-m", "hyperssc", *ours, *options.arguments])
+    try:
+        return command.wait()
+    finally:
+        command.terminate()
+        command.wait()
+
+
+def main() -> int:
+    options = parse_arguments()
+    if options.interface == "lo":
+        print("Only jobs on this machine can join. For other nodes, give --interface.", file=sys.stderr)
+    for stop in (signal.SIGTERM, signal.SIGHUP):  # So that the jobs are cancelled.
+        if signal.getsignal(stop) != signal.SIG_IGN:  # As nohup leaves it.
+            signal.signal(stop, signal.default_int_handler)
+    with tempfile.TemporaryDirectory(prefix=".hyperssc-tls-", dir=os.getcwd()) as private:
+        require_tls(Path(private))
+        with slurm_cluster(options) as cluster:
+            try:
+                return run_on(cluster, options)
+            except KeyboardInterrupt:
+                return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())
