@@ -1,0 +1,136 @@
+"""Quadratic spatial terms for block ADMM. Each row of `C` is an image, so they act within a row block."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import fft, ndimage
+
+Filter = Callable[..., np.ndarray]
+"""A linear map of `values` along one `axis`, given by keyword."""
+
+# Up to this length, a product with a filter's matrix is quicker than SciPy's loops and transforms.
+_LONGEST_MATRIX = 512
+_STRIP_ROWS = 32
+
+
+class Smoother:
+    """No spatial term. Subclasses add one to the least-squares step."""
+
+    halo = 0
+    """Rows of `C` on either side of a block that `smooth` needs."""
+
+    def smooth(
+        self, target: np.ndarray, coefficients: np.ndarray, own: slice, rho: float, spare: np.ndarray
+    ) -> None:
+        """Replace `target` by the `X` that minimises the term plus `ρ/2‖X − target‖²`.
+
+        `coefficients` is `C` with its halo, of which rows `own` match `target`. `spare` is as large.
+        """
+
+    def resistance(self, rho: float) -> float | np.ndarray:
+        """The eigenvalues of that problem's Hessian, by spatial mode."""
+        return rho
+
+    def scale_modes(self, rows: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """Multiply each row's spatial modes by `gains`. May overwrite `rows`."""
+        return np.multiply(rows, gains, out=rows)
+
+
+class NeighbourDifferences(Smoother):
+    """`α/2 Σ‖C_i − C_j‖²` over pairs of 4-neighbours. The cosine transform diagonalises it."""
+
+    def __init__(self, shape: tuple[int, int], alpha: float) -> None:
+        self._forward = _ImageFilter(shape, partial(fft.dct, norm="ortho"))
+        self._inverse = _ImageFilter(shape, partial(fft.idct, norm="ortho"))
+        down, across = (2 - 2 * np.cos(np.pi * np.arange(length) / length) for length in shape)
+        self._eigenvalues = alpha * np.add.outer(down, across).ravel()
+
+    def smooth(
+        self, target: np.ndarray, coefficients: np.ndarray, own: slice, rho: float, spare: np.ndarray
+    ) -> None:
+        self._filter(target, (rho / self.resistance(rho)).astype(np.float32), spare)
+
+    def resistance(self, rho: float) -> np.ndarray:
+        return rho + self._eigenvalues
+
+    def scale_modes(self, rows: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        self._filter(rows, gains, np.empty_like(rows))
+        return rows
+
+    def _filter(self, rows: np.ndarray, gains: np.ndarray, spare: np.ndarray) -> None:
+        self._forward(rows, rows, spare)
+        rows *= gains
+        self._inverse(rows, rows, spare)
+
+
+class LocalMean(Smoother):
+    """`α/2‖C − C̄‖²`, where `C̄` is the last iterate filtered by `taps`, with edges repeated.
+
+    The filter runs along both axes of the image and, with `across_atoms`, along the atom index too.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int], alpha: float, taps: np.ndarray, *, across_atoms: bool = False
+    ) -> None:
+        self._alpha = alpha
+        self._along = partial(ndimage.correlate1d, weights=taps / taps.sum(), mode="nearest")
+        self._image = _ImageFilter(shape, self._along)
+        self.halo = len(taps) // 2 if across_atoms else 0
+
+    def smooth(
+        self, target: np.ndarray, coefficients: np.ndarray, own: slice, rho: float, spare: np.ndarray
+    ) -> None:
+        share = np.float32(self._alpha / (rho + self._alpha))
+        across = (
+            share * self._along(np.eye(len(coefficients), dtype=np.float32), axis=0) if self.halo else None
+        )
+        for start in range(own.start, own.stop, _STRIP_ROWS):
+            rows = slice(start, min(start + _STRIP_ROWS, own.stop))
+            mean = spare[: rows.stop - start]
+            if across is None:
+                np.multiply(coefficients[rows], share, out=mean)
+            else:
+                near = slice(max(start - self.halo, 0), rows.stop + self.halo)
+                np.matmul(across[rows, near], coefficients[near], out=mean)
+            self._image(mean, mean, np.empty_like(mean))
+            strip = target[start - own.start : rows.stop - own.start]
+            strip *= np.float32(rho / (rho + self._alpha))
+            strip += mean
+
+    def resistance(self, rho: float) -> float:
+        return rho + self._alpha
+
+
+def gaussian_radius(sigma: float) -> int:
+    return math.ceil(2 * sigma)
+
+
+def gaussian_taps(sigma: float) -> np.ndarray:
+    radius = gaussian_radius(sigma)
+    return np.exp(-0.5 * np.square(np.arange(-radius, radius + 1) / sigma))
+
+
+class _ImageFilter:
+    """One filter along both axes of images that are stored as rows."""
+
+    def __init__(self, shape: tuple[int, int], along: Filter) -> None:
+        self._shape, self._along = shape, along
+        self._down, self._across = (
+            along(np.eye(length), axis=axis).astype(np.float32) if length <= _LONGEST_MATRIX else None
+            for axis, length in enumerate(shape)
+        )
+
+    def __call__(self, rows: np.ndarray, out: np.ndarray, spare: np.ndarray) -> None:
+        images, halfway, result = (
+            array[: len(rows)].reshape(-1, *self._shape) for array in (rows, spare, out)
+        )
+        if self._across is None:
+            halfway[...] = self._along(images, axis=2)
+        else:
+            np.matmul(images, self._across, out=halfway)
+        if self._down is None:
+            result[...] = self._along(halfway, axis=1)
+        else:
+            np.matmul(self._down, halfway, out=result)
