@@ -47,7 +47,8 @@ def info(
         print(json.dumps(facts))
         return
     rows, columns, band_count = source.shape
-    wavelengths, transform = source.wavelengths_nm, source.georeference.transform
+    wavelengths = [value for value in source.wavelengths_nm or () if value > 0]  # 0 marks an unused band.
+    transform = source.georeference.transform
     lines = {
         "File": source.name,
         "Format": source.format + (f", variable {source.variable}" if source.variable else ""),

@@ -10,6 +10,8 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from hyperssc_storage.errors import InputError, ReadError
 from hyperssc_storage.result_store import Draft, Result
 from hyperssc_storage.workspace import Workspace
@@ -27,6 +29,7 @@ from .._run.stages import Stages
 from .._run.tasks import Tasks
 from .._run.threads import single_threaded
 from .._version import __version__
+from .applying import read_as_model
 from .finish import write_result
 from .known_labels import cluster_count, scan_labels
 from .request import Request
@@ -113,6 +116,7 @@ def _examine(request: Request) -> Problem:
         _log.warning("%s", note)
     if request.applied is not None:
         require_distinct_pixels(survey, 1)
+        survey = read_as_model(survey, request.applied)
         return Problem(settings, survey, request.applied.arrays)
     count = settings.n_clusters if isinstance(settings.n_clusters, int) else 2
     require_distinct_pixels(survey, min(count, 100 * MAX_CLUSTERS))
@@ -162,7 +166,8 @@ def _make_draft(
     outcome = _recipe(job).run(job)
     numbers = write_result(job, outcome, _fixed_numbers(problem, known))
     with stages.timed("write"):
-        for name, values in ({**outcome.model, "numbers": numbers} if outcome.model else {}).items():
+        reading = {"bands": np.array(job.scene.bands), "unit": np.array(job.scene.unit), "numbers": numbers}
+        for name, values in ({**outcome.model, **reading} if outcome.model else {}).items():
             draft.put(f"model/{name}", values)
     attributes = {
         **request.attributes(),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Scene:
         starts = [0, *(np.flatnonzero(np.diff(self.bands) > 1) + 1), len(self.bands)]
         return [
             (slice(start, stop), slice(self.bands[start], self.bands[stop - 1] + 1))
-            for start, stop in zip(starts, starts[1:], strict=False)
+            for start, stop in pairwise(starts)
         ]
 
     def _select_bands(self, stored: np.ndarray) -> np.ndarray:

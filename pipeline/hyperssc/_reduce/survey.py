@@ -26,7 +26,9 @@ class Survey:
     """Valid spectra from all over the scene, as `Scene.read` gives them."""
     valid_share: float
     notes: tuple[str, ...]
-    """What was dropped or masked, in words."""
+    """What was assumed, dropped or masked, in words."""
+    windows: tuple[Window, ...]
+    """Where the sample was found."""
 
 
 def spread_windows(shape: tuple[int, ...]) -> Iterator[Window]:
@@ -47,7 +49,7 @@ def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
     declared = [band for band in range(source.shape[2]) if band not in set(source.bad_bands)]
     if not declared:
         raise InputError(f"Every band of {source.name} is ruled out. Keep some with --bands or --drop-bands.")
-    stored, seen = _sample_pixels(source, declared, exhaustive)
+    stored, seen, windows = _sample_pixels(source, declared, exhaustive)
     fills = _find_fills(source, stored, declared)
     for fill in fills:
         stored = stored[~_equal_spectra(stored[:, declared], fill[declared])]
@@ -70,7 +72,19 @@ def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
     }
     notes = [f"Dropped bands {band_ranges(group)} ({reason})." for reason, group in dropped.items() if group]
     notes += [f"Masked an undeclared fill: {_describe_fill(fill[declared])}." for fill in fills]
-    return Survey(scene, spectra[valid], float(valid.sum() / max(seen, 1)), tuple(notes))
+    return Survey(scene, spectra[valid], float(valid.sum() / max(seen, 1)), (*source.notes, *notes), windows)
+
+
+def conform(survey: Survey, bands: tuple[int, ...], unit: float) -> Survey:
+    """The survey of a scene that is to be read as another one was. `bands` must all be usable."""
+    scene = replace(survey.scene, bands=bands, unit=unit)
+    windows = survey.windows[:_WINDOWS]
+    sample = [
+        spectra[valid][:: 1 + valid.sum() // _PIXELS_A_WINDOW] for spectra, valid in map(scene.read, windows)
+    ]
+    return replace(
+        survey, scene=scene, sample=np.concatenate([np.empty((0, len(bands)), np.float32), *sample])
+    )
 
 
 def require_distinct_pixels(survey: Survey, count: int) -> None:
@@ -106,9 +120,12 @@ def _missing(stored: np.ndarray, nodata: float | None) -> np.ndarray:
     return missing | is_nodata(stored, nodata) if nodata else missing
 
 
-def _sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> tuple[np.ndarray, int]:
-    """Stored pixels that hold something, and how many were looked at to find them."""
-    parts, seen, useful = [], 0, 0
+def _sample_pixels(
+    source: Source, bands: list[int], exhaustive: bool
+) -> tuple[np.ndarray, int, tuple[Window, ...]]:
+    """Stored pixels that hold something, how many were looked at to find them, and where they were."""
+    parts: list[np.ndarray] = []
+    windows, seen, useful = [], 0, 0
     for number, window in enumerate(spread_windows(source.shape), 1):
         step = max(1, window.size // _PIXELS_A_WINDOW) | 1  # Odd, so that it visits every column.
         stored = source.read(window)
@@ -124,10 +141,11 @@ def _sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> tuple[
         varied = len(pixels) > 1 and not _equal_spectra(pixels[:, bands], pixels[0, bands]).all()
         if varied or number <= 4 * _WINDOWS or not _equal_to_last(parts, pixels):
             parts.append(pixels)
+            windows += [window] if len(pixels) else []
         seen, useful = seen + len(rows), useful + varied
         if useful >= _WINDOWS or (number >= _PATIENCE and (useful or not exhaustive)):
             break
-    return np.concatenate(parts), seen
+    return np.concatenate(parts), seen, tuple(windows)
 
 
 def _equal_to_last(parts: list[np.ndarray], pixels: np.ndarray) -> bool:

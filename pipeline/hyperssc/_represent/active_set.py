@@ -174,7 +174,7 @@ def refine_columns(
     atoms: np.ndarray,
     targets: np.ndarray,
     weights: np.ndarray,
-    lam: float,
+    lams: np.ndarray,
     tolerance: float,
     columns: np.ndarray,
     candidates: np.ndarray,
@@ -197,6 +197,7 @@ def refine_columns(
     known = np.zeros(2 * capacity, np.bool_)
     moved = np.zeros(len(columns), np.bool_)
     for row, column in enumerate(columns):
+        lam = lams[column]
         size = k = counts[column]
         for p in range(k):
             members[p], values[p] = support[column, p], coefficients[column, p]

@@ -14,6 +14,7 @@ from .active_set import refine_columns
 
 _CANDIDATES = 24
 _MAX_SWEEPS = 500
+_TOLERANCE = 5e-7
 # Scores of one block stay in the processor's cache between the product and the scan.
 _BLOCK_ENTRIES = 1 << 20
 _SCAN_RUN = 32
@@ -26,7 +27,7 @@ def solve_columns(
     *,
     own: np.ndarray | None = None,
     weights: np.ndarray | None = None,
-    tolerance: float = 5e-7,
+    tolerance: float = _TOLERANCE,
 ) -> sparse.csr_array:
     """Solve `min Σ_j w_j|c_j| + λ/2‖y − Σ_j c_j d_j‖²` with `Σc = 1`, for each target `y`.
 
@@ -61,6 +62,17 @@ def solve_columns(
     return sparse.vstack(parts, format="csr")
 
 
+def solve_among(points: np.ndarray, allowed: np.ndarray, lams: np.ndarray) -> sparse.csr_array:
+    """As `solve_columns`, where point `i` has its own `lams[i]` and may use only the points `allowed[i]`."""
+    points, count = np.ascontiguousarray(points, np.float64), len(points)
+    support, coefficients = np.zeros(allowed.shape, np.int32), np.zeros(allowed.shape)
+    counts, probes = np.zeros(count, np.int64), np.zeros((count, points.shape[1] + 2), np.float32)
+    problem = points, points, np.empty((0, 0)), np.asarray(lams, np.float64), _TOLERANCE
+    candidates = np.ascontiguousarray(allowed, np.int32)
+    refine_columns(*problem, np.arange(count), candidates, support, coefficients, counts, probes)
+    return _as_rows(support, coefficients, counts, count)
+
+
 def _solve_block(
     atoms: np.ndarray,
     lifted: np.ndarray,
@@ -75,7 +87,7 @@ def _solve_block(
     # An optimum needs only affinely independent atoms; the spare places absorb rounding.
     capacity = min(len(atoms), bands + 8)
     support, coefficients = np.zeros((count, capacity), np.int32), np.zeros((count, capacity))
-    counts, columns = np.zeros(count, np.int64), np.arange(count)
+    counts, columns, lams = np.zeros(count, np.int64), np.arange(count), np.full(count, lam)
     probes = np.zeros((count, bands + 2), np.float32)
     probes[:, :bands], probes[:, -1] = targets, 1.0  # The first sweep ranks atoms by nearness.
     for sweep in range(_MAX_SWEEPS):
@@ -86,7 +98,7 @@ def _solve_block(
             atoms,
             targets,
             weights,
-            lam,
+            lams,
             tolerance,
             columns,
             candidates,
@@ -100,9 +112,15 @@ def _solve_block(
             break
     else:
         warnings.warn(f"{len(columns)} columns are not optimal after {_MAX_SWEEPS} sweeps", stacklevel=3)
-    used = np.arange(capacity) < counts[:, None]
+    return _as_rows(support, coefficients, counts, len(atoms))
+
+
+def _as_rows(
+    support: np.ndarray, coefficients: np.ndarray, counts: np.ndarray, atoms: int
+) -> sparse.csr_array:
+    used = np.arange(support.shape[1]) < counts[:, None]
     starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
-    return sparse.csr_array((coefficients[used], support[used], starts), shape=(count, len(atoms)))
+    return sparse.csr_array((coefficients[used], support[used], starts), shape=(len(counts), atoms))
 
 
 @kernel

@@ -1,0 +1,45 @@
+"""`auto`: SSC of a bounded set of atoms that stand for the scene's objects. Linear in pixels."""
+
+from functools import partial
+
+from ..._reduce.features import FEATURES
+from ..._reduce.landmarks import MOST_ATOMS
+from ..._run.plan import Plan, Resources
+from ..job import Job, Outcome, Problem
+from .atoms import find_atoms, link_atoms
+from .cutting import cut_atoms
+from .painting import paint_tile
+from .segmenting import fit_features, fitting_windows, object_step, segment
+
+_CORE_SECONDS_A_PIXEL = 2.5e-6
+
+
+def plan(problem: Problem, resources: Resources) -> Plan:
+    tiles, bands = len(problem.scene.tiles), len(problem.scene.bands)
+    stages = {"features": tiles, "objects": tiles}
+    if not problem.model:
+        stages = {"fit": len(fitting_windows(problem)), **stages, "landmarks": 1, "graph": tiles, "cut": 1}
+    return Plan(
+        stages,
+        task_bytes=max(problem.scene.strip_reading_bytes + 40_000_000, 40 * MOST_ATOMS**2) + 80 * bands**2,
+        disk_bytes=problem.pixels * (2 * FEATURES + 20)
+        + min(problem.pixels // 4, 1 << 18) * bands * 4
+        + 60_000 * bands,
+        core_seconds=4 + problem.pixels * _CORE_SECONDS_A_PIXEL * (0.6 + bands / 500),
+    )
+
+
+def run(job: Job) -> Outcome:
+    if job.model:
+        model, diagnostics = job.model, {}
+        segments = segment(job, model)
+    else:
+        model = {**fit_features(job).arrays(), "step": object_step(job)}
+        segments = segment(job, model)
+        atoms = find_atoms(job, segments)
+        decisions, diagnostics = cut_atoms(job, atoms, link_atoms(job, segments, atoms))
+        model |= decisions
+    stored = job.stages.here("cut.model", lambda: model)
+    return Outcome(
+        partial(paint_tile, segments, stored), model["logits"].shape[1], diagnostics, model, glimpsed=True
+    )

@@ -1,0 +1,115 @@
+"""From the cube, which is read once, to each tile's features and objects."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from hyperssc_storage.scratch import Arrays, Folder, Layer, tile_name
+from hyperssc_storage.windows import Window
+
+from ..._reduce.features import FEATURES, Projection, add_moments, fit_projection, scene_level, window_moments
+from ..._reduce.glimpse import Glimpse
+from ..._reduce.scene import Scene
+from ..._reduce.superpixels import grow_objects, scatter_within
+from ..._reduce.survey import spread_windows
+from ..._run.stages import Outputs
+from ..job import Job, Problem
+from ..lottery import draw_tickets
+
+SAMPLED_OBJECTS = 20_000
+_STEP = 4
+_OBJECTS_A_CLUSTER = 8
+# Objects near a tile's edge are grown with this much of the next tile, so that both see the same ones.
+_HALO = 8
+_WINDOWS = 24, 96
+_WINDOWS_A_TASK = 4
+_PAIRS = 8192
+
+
+@dataclass(frozen=True)
+class Segments:
+    """What the workers stored for each tile. Cheap to send to one."""
+
+    features: Layer
+    objects: Folder
+    step: int
+    offers: Outputs | None = None
+    """Each tile's random offer of objects for the landmarks."""
+
+    def frame(self, tile: Window) -> Window:
+        """The tile with its halo, starting on the grid of cells."""
+        padded = tile.pad(_HALO, self.features.shape)
+        top, left = padded.top - padded.top % self.step, padded.left - padded.left % self.step
+        return Window(top, padded.bottom, left, padded.right)
+
+    def load(self, tile: Window) -> Arrays:
+        """`objects` over the frame, their `centres`, their `sizes` and `scatter` within the tile."""
+        return self.objects.load(tile_name(tile))
+
+    def read_features(self, window: Window) -> np.ndarray:
+        return self.features.read(window).astype(np.float32)
+
+
+def fitting_windows(problem: Problem) -> list[list[Window]]:
+    """Windows all over the scene, and those where the survey found data, in groups of one task each."""
+    count = int(np.clip(len(problem.scene.tiles) // 4, *_WINDOWS))
+    windows = list(
+        dict.fromkeys([*islice(spread_windows(problem.scene.shape), count), *problem.survey.windows])
+    )
+    return [windows[start : start + _WINDOWS_A_TASK] for start in range(0, len(windows), _WINDOWS_A_TASK)]
+
+
+def fit_features(job: Job) -> Projection:
+    groups, level = fitting_windows(job), scene_level(job.survey.sample)
+    pairs = _PAIRS // max(1, len(job.survey.windows) * sum(map(len, groups)) // 16)
+    moments = job.stages.map("fit", partial(_moments, job.scene, level, pairs), groups)
+    fitted = job.stages.here("fit.solve", lambda: fit_projection(add_moments(moments), level).arrays())
+    return Projection.from_arrays(fitted.load())
+
+
+def object_step(job: Job) -> np.ndarray:
+    """The side of an object's first cell: smaller on a scene that would have too few objects."""
+    wanted = _OBJECTS_A_CLUSTER * (job.n_clusters or 4)
+    return np.clip(int(np.sqrt(job.valid_pixels / wanted)), 1, _STEP)
+
+
+def segment(job: Job, model: Arrays) -> Segments:
+    stages, tiles = job.stages, job.scene.tiles
+    layer = stages.layer("features", (*job.scene.shape, FEATURES), "float16")
+    segments = Segments(layer, stages.scratch / "objects.tiles", int(model["step"]))
+    project = partial(_project_tile, job.glimpse, Projection.from_arrays(model), layer)
+    valid_pixels = int(stages.reduce("features", stages.map("features", project, tiles))["valid"])
+    share = min(1.0, 1.2 * SAMPLED_OBJECTS * segments.step**2 / valid_pixels)
+    offers = stages.map("objects", partial(_segment_tile, segments, job.settings.seed, share), tiles)
+    return Segments(layer, segments.objects, segments.step, offers)
+
+
+def _moments(scene: Scene, level: float, pairs: int, windows: list[Window]) -> Arrays:
+    return add_moments(window_moments(*scene.read(window), level, pairs) for window in windows)
+
+
+def _project_tile(glimpse: Glimpse, projection: Projection, layer: Layer, tile: Window) -> Arrays:
+    features, count = np.empty((*tile.shape, FEATURES), np.float16), 0
+    for rows, spectra, valid in glimpse.strips(tile):
+        features[rows] = projection(spectra)
+        features[rows, :, -1] = ~valid  # The padding carries the mask, and is 0 wherever it counts.
+        count += int(valid.sum())
+    layer.write(tile, features)
+    return {"valid": np.array(count)}
+
+
+def _segment_tile(segments: Segments, seed: int, share: float, tile: Window) -> Arrays:
+    frame = segments.frame(tile)
+    features, core = segments.read_features(frame), tile.within(frame)
+    objects, centres = grow_objects(features, features[..., -1] == 0, segments.step)
+    own = np.full_like(objects, -1)
+    own[core] = objects[core]
+    sizes = np.bincount(own[own >= 0], minlength=len(centres)).astype(np.float32)
+    scatter = np.array(scatter_within(features, own, centres))
+    stored = {"objects": objects, "centres": centres, "sizes": sizes, "scatter": scatter}
+    segments.objects.save(tile_name(tile), stored)
+    tickets = draw_tickets(seed, tile, len(centres))
+    offered = (sizes > 0) & (tickets < share)
+    return {"tickets": tickets[offered], "centres": centres[offered], "sizes": sizes[offered]}

@@ -1,0 +1,27 @@
+"""A bounded set of atoms that stands for all the objects of a scene."""
+
+import numpy as np
+from scipy import sparse
+
+from .._expand.nearest import nearest
+
+MOST_ATOMS = 1500
+_LLOYD_STEPS = 3
+
+
+def choose_atoms(centres: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The distinct objects while they are few, else k-means centres that start from the first of them."""
+    _, distinct = np.unique(np.ascontiguousarray(centres).view(f"V{centres[:1].nbytes}"), return_index=True)
+    atoms = centres[np.sort(distinct)[:MOST_ATOMS]]
+    for _ in range(_LLOYD_STEPS if len(distinct) > MOST_ATOMS else 0):
+        sums, mass = sum_by_group(centres, nearest(centres, atoms), sizes, len(atoms))
+        atoms = (sums[mass > 0] / mass[mass > 0, None]).astype(np.float32)
+    return atoms
+
+
+def sum_by_group(
+    points: np.ndarray, groups: np.ndarray, weights: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's weighted sum of points, and its total weight."""
+    entries = np.asarray(weights, np.float64), groups, np.arange(len(groups) + 1)
+    return sparse.csc_array(entries, shape=(count, len(groups))) @ points, np.bincount(groups, weights, count)
