@@ -154,8 +154,8 @@ def _workers_skip_main_module() -> Iterator[None]:
 @contextmanager
 def _remote_client(scheduler: str) -> Iterator[distributed.Client]:
     address = _address_of(scheduler)
-    security = distributed.Security()
-    if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
+    tls = distributed.Security().get_tls_config_for_role("client")
+    if address.startswith("tls://") and not (tls["ca_file"] and tls["cert"]):
         raise InputError(
             f"The scheduler at {redact(address)} needs a certificate, and this client has none. Set "
             "distributed.comm.tls.ca-file, .client.cert and .client.key in Dask's configuration."
