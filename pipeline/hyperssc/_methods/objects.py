@@ -27,7 +27,7 @@ from .._run.stages import Output, Outputs
 from .job import Job, Painter, Problem
 from .lottery import SURPLUS, draw_tickets, offered_share, winners
 
-MOST_CLUSTERED = 12_000
+MOST_CLUSTERED = 8192
 _PIXELS_AN_OBJECT = 20
 _LEAST_OBJECTS_A_CLUSTER = 16
 _MAX_MARGIN = 64
@@ -54,7 +54,7 @@ def plan_objects(problem: Problem) -> tuple[Plan, int]:
     overlap = 1 if len(scene.tiles) == 1 else (side / TILE_SIZE) ** 2
     pixel_bytes = bands * 4 + 2 * scene.source.shape[2] * scene.source.dtype.itemsize + 500
     pixel_bytes += math.ceil(bands * 4 * wanted / problem.valid_pixels)
-    fitting_bytes = min(problem.pixels, _FITTING_PIXELS * 2) * (bands * 4 + 300)
+    fitting_bytes = min(problem.pixels, _FITTING_PIXELS + 2 * (2 * WINDOW_SIZE) ** 2) * (bands * 4 + 300)
     plan = Plan(
         {"segment": len(scene.tiles)},
         task_bytes=max(window * pixel_bytes, fitting_bytes, clustered * bands * 24) + 40_000_000,

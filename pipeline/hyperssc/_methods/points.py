@@ -1,7 +1,7 @@
 """The pixels that a quadratic method works on, and the way back from their clusters to the map."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,9 @@ from hyperssc_storage.scratch import Arrays, Folder, Layer, tile_name
 from hyperssc_storage.windows import TILE_SIZE, Window, tiles_touching
 
 from .._expand.majority import fill_by_majority
-from .._reduce.glimpse import Glimpse
+from .._reduce.glimpse import Glimpse, glimpse_bytes
 from .._reduce.sampling import Sampler, make_sampler
+from .._run.plan import Plan
 from .._run.stages import Output, Outputs
 from .job import Job, KnownLabels, Painter, Problem
 from .lottery import draw_tickets
@@ -37,6 +38,15 @@ class Points:
 
 def expected_points(problem: Problem) -> int:
     return max(1, round(problem.valid_pixels * problem.settings.keep))
+
+
+def with_whole_scene(plan: Plan, problem: Problem) -> Plan:
+    """Add what reading and filling every tile costs, however few points are kept."""
+    return replace(
+        plan,
+        disk_bytes=plan.disk_bytes + problem.pixels + glimpse_bytes(problem.scene),
+        core_seconds=plan.core_seconds + problem.pixels * (2e-7 + len(problem.scene.bands) * 4e-9),
+    )
 
 
 def gather_points(job: Job) -> Points:

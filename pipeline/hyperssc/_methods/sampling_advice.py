@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from .._run.plan import WORKER_BASE_BYTES, Plan, Resources, format_seconds
 from .job import Problem
+from .points import with_whole_scene
 
 _COMFORTABLE_SECONDS = 20 * 60
 _COMFORTABLE_DISK_BYTES = 10e9
@@ -29,7 +30,8 @@ def plan_with_advice(
         ):
             remedy = (
                 f"With --sample {sampler} --keep {f'{keep:.8f}'.rstrip('0')} it would take roughly "
-                f"{format_seconds(smaller.seconds(resources))}; --method auto takes every pixel."
+                f"{format_seconds(with_whole_scene(smaller, problem).seconds(resources))}; "
+                "--method auto takes every pixel."
             )
             break
-    return replace(planner(problem, resources), remedy=remedy)
+    return replace(with_whole_scene(planner(problem, resources), problem), remedy=remedy)
