@@ -259,7 +259,7 @@ def test_long_strip_on_a_phone_opens_legibly_and_follows_fingers(browser, make_r
         assert colours_across(page) == [FIRST, SECOND, THIRD]
         touch((0.45, 0.55), (0.15, 0.85))
         assert colours_across(page) == [SECOND]
-        touch((0.8,), (0.3,))
+        touch((0.9,), (0.2,))
         assert colours_across(page) == [SECOND, THIRD]
         page.touchscreen.tap(*place(page, 0.92, 0.7))
         page.wait_for_selector("[aria-pressed=true]")

@@ -1,7 +1,7 @@
 // Draws a raster of levels, and left of a divider the scene.
 
-// While other clusters are chosen a pixel turns a faint grey, against which even dark colours stand out.
-const FADED_OPACITY = 0.12;
+// While other clusters are chosen a pixel turns faint grey: pale if they are darker than this, else dim.
+const DARK_LUMA = 100;
 
 // Pixels as a canvas stores them: first a clear one for no data, then one for each colour.
 function pixelTable(colours, opacity) {
@@ -10,8 +10,8 @@ function pixelTable(colours, opacity) {
   return new Uint32Array(bytes.buffer);
 }
 
-function grey([red, green, blue]) {
-  return Array(3).fill(0.3 * red + 0.6 * green + 0.1 * blue);
+function luma([red, green, blue]) {
+  return 0.3 * red + 0.6 * green + 0.1 * blue;
 }
 
 function colourRamp(stops, levels) {
@@ -29,9 +29,14 @@ function levelAt(raster, { row, column }) {
 class Viewer {
   // `map` says which cluster each pixel is in, and `chosen` which clusters stand out.
   constructor(stage, view, { raster, colours, map, chosen, scene = null }) {
-    Object.assign(this, { stage, view, raster, map, chosen, scene, split: 0, isPending: false });
+    Object.assign(this, { stage, view, raster, colours, map, chosen, scene, split: 0, isPending: false });
     this.canvas = stage.querySelector("canvas");
-    this.tables = { plain: pixelTable(colours, 1), faded: pixelTable(colours.map(grey), FADED_OPACITY) };
+    const greys = (floor, gain) => colours.map((colour) => Array(3).fill(floor + gain * luma(colour)));
+    this.tables = {
+      plain: pixelTable(colours, 1),
+      dim: pixelTable(greys(0, 1), 0.12),
+      pale: pixelTable(greys(225, 0.12), 0.92),
+    };
     stage.style.aspectRatio = `${view.columns} / ${view.rows}`;
     view.addEventListener("change", () => this.redraw());
     new ResizeObserver(() => view.resize(stage.clientWidth, stage.clientHeight)).observe(stage);
@@ -70,9 +75,7 @@ class Viewer {
       });
     const [columns, mapColumns] = [raster, map].map((grid) => cells(canvas.width, left, view.columns, grid));
     const [rows, mapRows] = [raster, map].map((grid) => cells(canvas.height, top, view.rows, grid));
-    const tables = Array.from({ length: 256 }, (_, place) =>
-      !this.chosen.size || this.chosen.has(place - 1) ? this.tables.plain : this.tables.faded,
-    );
+    const tables = this.tablesByCluster();
 
     const picture = context.createImageData(canvas.width, canvas.height);
     const pixels = new Uint32Array(picture.data.buffer);
@@ -86,6 +89,15 @@ class Viewer {
       }
     }
     context.putImageData(picture, 0, 0);
+  }
+
+  tablesByCluster() {
+    const { chosen, colours, tables } = this;
+    const isDark = this.raster === this.map && [...chosen].every((place) => luma(colours[place]) < DARK_LUMA);
+    const faded = isDark ? tables.pale : tables.dim;
+    return Array.from({ length: 256 }, (_, level) =>
+      !chosen.size || chosen.has(level - 1) ? tables.plain : faded,
+    );
   }
 
   drawScene(context, density, endColumn) {
