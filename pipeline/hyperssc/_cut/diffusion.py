@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from .._reduce.landmarks import sum_by_group
 from .kmeans import kmeans
 from .spectral import unit_rows
 
@@ -13,7 +14,11 @@ _UNIFORM_SHARE = 0.003
 _EXTRA_MODES = 1.3
 _FEATURE_WEIGHT = 0.3
 _OVERCUT = 1.5
-ROUNDINGS = 20
+# With fewer, atoms must be represented by other clusters' atoms, and the graph misleads.
+_LEAST_ATOMS_A_CLUSTER = 3
+_ROUNDINGS = 20
+# Below 1, modularity prefers fewer and larger clusters.
+_RESOLUTION = 0.35
 
 
 @dataclass(frozen=True)
@@ -47,23 +52,61 @@ def slow_modes(graph: sparse.csr_array, n_clusters: int) -> Modes:
 
 def embed_atoms(modes: Modes, atoms: np.ndarray, n_clusters: int) -> np.ndarray:
     """Slower modes weigh more, so that a large uniform area is not split before distinct ones are."""
+    if len(atoms) < _LEAST_ATOMS_A_CLUSTER * n_clusters:
+        return _unit_spread(atoms.astype(float))
     count = _mode_count(n_clusters)
     directions = unit_rows(modes.shapes[:, :count] / modes.rates[:count])
     return np.hstack([_unit_spread(directions), _FEATURE_WEIGHT * _unit_spread(atoms.astype(float))])
 
 
-def round_once(embedding: np.ndarray, n_clusters: int, run: int) -> np.ndarray:
+def round_embedding(embedding: np.ndarray, n_clusters: int) -> np.ndarray:
+    """Of many roundings, the one that agrees best with the others, by the Jaccard index of pairs of atoms."""
+    runs = [_round_once(embedding, n_clusters, run) for run in range(_ROUNDINGS)]
+    together = np.array([[np.square(np.bincount(a * n_clusters + b)).sum() for b in runs] for a in runs])
+    alone = together.diagonal()
+    return runs[(together / (alone[:, None] + alone - together)).sum(axis=1).argmax()]
+
+
+def margins(embedding: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+    """How much nearer each atom is to its own cluster's centre than to the next: 0 to 1."""
+    distances = np.sqrt(squared_distances(embedding, group_means(embedding, clusters)))
+    own = distances[np.arange(len(clusters)), clusters]
+    distances[np.arange(len(clusters)), clusters] = np.inf
+    return np.clip(1 - own / np.maximum(distances.min(axis=1), 1e-12), 0, 1)
+
+
+def score_counts(graph: sparse.csr_array, modes: Modes, atoms: np.ndarray, counts: range) -> np.ndarray:
+    """For each number of clusters, the modularity of a quick cut into so many."""
+
+    def modularity(clusters: np.ndarray) -> float:
+        members = np.eye(clusters.max() + 1)[clusters]
+        links = members.T @ (graph @ members) / graph.sum()
+        return np.trace(links) - _RESOLUTION * np.square(links.sum(axis=1)).sum()
+
+    embeddings = ((embed_atoms(modes, atoms, count), count) for count in counts)
+    return np.array(
+        [max(modularity(_round_once(*problem, run)) for run in range(2)) for problem in embeddings]
+    )
+
+
+def squared_distances(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.maximum(
+        np.square(points).sum(axis=1)[:, None] + np.square(others).sum(axis=1) - 2 * points @ others.T, 0
+    )
+
+
+def group_means(points: np.ndarray, groups: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Groups are numbered from 0, and none is empty."""
+    sums, mass = sum_by_group(
+        points, groups, np.ones(len(groups)) if weights is None else weights, groups.max() + 1
+    )
+    return sums / mass[:, None]
+
+
+def _round_once(embedding: np.ndarray, n_clusters: int, run: int) -> np.ndarray:
     """k-means into too many clusters, then Ward's merging down to `n_clusters`."""
     fine = min(int(np.ceil(_OVERCUT * n_clusters)), len(embedding))
     return _merge(embedding, kmeans(embedding, fine, run, restarts=1), n_clusters)
-
-
-def most_central(roundings: np.ndarray) -> np.ndarray:
-    """The rounding that agrees best with the others, by the Jaccard index of pairs of atoms."""
-    base = roundings.max() + 1
-    together = np.array([[np.square(np.bincount(a * base + b)).sum() for b in roundings] for a in roundings])
-    alone = together.diagonal()
-    return roundings[(together / (alone[:, None] + alone - together)).sum(axis=1).argmax()]
 
 
 def _mode_count(n_clusters: int) -> int:
@@ -76,12 +119,9 @@ def _unit_spread(points: np.ndarray) -> np.ndarray:
 
 def _merge(points: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
     labels = np.unique(labels, return_inverse=True)[1]
-    members = np.eye(labels.max() + 1)[labels]
-    sizes = members.sum(axis=0)
-    centres = members.T @ points / sizes[:, None]
+    centres, sizes = group_means(points, labels), np.bincount(labels)
     while len(sizes) > count:
-        squares = np.square(centres).sum(axis=1)
-        costs = (squares[:, None] + squares - 2 * centres @ centres.T) / (1 / sizes[:, None] + 1 / sizes)
+        costs = squared_distances(centres, centres) / (1 / sizes[:, None] + 1 / sizes)
         np.fill_diagonal(costs, np.inf)
         kept, lost = sorted(divmod(int(costs.argmin()), len(sizes)))
         centres[kept] = np.average(centres[[kept, lost]], axis=0, weights=sizes[[kept, lost]])

@@ -17,6 +17,8 @@ FEATURES = 24
 _PRINCIPAL = 10
 _LOW_NOISE = 12
 _BRIGHTNESS = _PRINCIPAL + _LOW_NOISE
+SHAPE_FEATURES = [*range(_PRINCIPAL), _BRIGHTNESS]
+"""The features that vary smoothly with a mixture of materials."""
 _WEIGHTS = (1.0, 2.0, 0.45)
 # Spectra darker than half the scene's level keep some of their darkness, instead of amplifying noise.
 _SOFTNESS = 0.25
@@ -42,11 +44,6 @@ class Projection:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Projection":
         return cls(*(arrays[field.name] for field in fields(cls)))
-
-    @property
-    def used(self) -> int:
-        """Features that are not padding."""
-        return int(self.matrix.any(axis=0).sum()) + 1
 
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
         """(..., band) to (..., FEATURES), float32."""
@@ -108,7 +105,9 @@ def fit_projection(moments: Arrays, level: float) -> Projection:
     soft_covariance = moments["soft_squares"] / count - np.outer(soft_mean, soft_mean)
     unit_covariance = moments["unit_squares"] / count - np.outer(unit_mean, unit_mean)
     noise = moments["noise"] / max(int(moments["pair_count"]), 1)
-    noise += (1e-6 * np.trace(noise) + _RESOLUTION**2) / bands * np.eye(bands)
+    # With about as few pixels as bands, exact whitening would return the grid's own waves, not the scene.
+    shrinkage = max(1e-6, (bands / count) ** 3)
+    noise += (shrinkage * np.trace(noise) + _RESOLUTION**2) / bands * np.eye(bands)
     principal = linalg.eigh(soft_covariance)[1][:, ::-1][:, :_PRINCIPAL]
     low_noise = linalg.eigh(unit_covariance, noise)[1][:, ::-1][:, :_LOW_NOISE]
 
@@ -139,9 +138,10 @@ def _normalisers(spectra: np.ndarray, level: float) -> tuple[np.ndarray, np.ndar
 
 
 def _typical_difference(pairs: np.ndarray) -> float:
-    """Median distance between the neighbours that differ at all."""
+    """Median distance between the neighbours that differ, scaled down if most do not (no noise)."""
     distances = np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1)
     distances = distances[distances > _RESOLUTION]
     if not len(distances):
         return 1.0
-    return float(max(np.median(distances), _RESOLUTION_OF_SPREAD * np.sqrt(pairs[:, 0].var(axis=0).sum())))
+    typical = np.median(distances) * min(1, 2 * len(distances) / len(pairs))
+    return float(max(typical, _RESOLUTION_OF_SPREAD * np.sqrt(pairs[:, 0].var(axis=0).sum())))

@@ -27,7 +27,7 @@ def grow_objects(features: np.ndarray, valid: np.ndarray, step: int) -> tuple[np
 
 
 def shared_borders(objects: np.ndarray, core: tuple[slice, slice]) -> tuple[np.ndarray, np.ndarray]:
-    """The two objects on each side of every pixel edge below or right of a pixel of `core`, if they differ."""
+    """The objects on the two sides of each pixel edge below or right of `core`'s pixels, if they differ."""
     rows, columns = core
     padded = np.pad(objects, ((0, 1), (0, 1)), constant_values=-1)
     below, right = (

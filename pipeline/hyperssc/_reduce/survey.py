@@ -1,7 +1,7 @@
 """A first look at a cube, from windows spread over it: which bands and pixels can be used."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 

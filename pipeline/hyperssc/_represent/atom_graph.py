@@ -3,8 +3,11 @@
 import numpy as np
 from scipy import sparse
 
+from .._jit import kernel
 from .working_set import solve_among
 
+_SSC_WEIGHT = 1.0
+_BORDER_WEIGHT = 2.0
 _ALLOWED_NEIGHBOURS = 40
 _SCALE_NEIGHBOUR = 7
 _FIT_WEIGHT = 8.0
@@ -14,8 +17,8 @@ _POOLING = 0.25
 _BLOCK = 256
 
 
-def atom_graphs(atoms: np.ndarray, borders: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """The SSC graph and the border graph, symmetric and of total weight 1 each.
+def atom_graph(atoms: np.ndarray, borders: sparse.sparray) -> sparse.csr_array:
+    """The SSC graph plus the border graph: symmetric, and each scaled to its total weight.
 
     `borders` holds the length of border between the objects of each pair of atoms.
     """
@@ -29,15 +32,9 @@ def atom_graphs(atoms: np.ndarray, borders: sparse.sparray) -> tuple[sparse.csr_
     widths = np.sqrt(scales ** (1 - _POOLING) * np.median(scales) ** _POOLING)
     touching = sparse.coo_array(borders, dtype=np.float64, copy=True)
     first, second = touching.coords
-    gaps = np.concatenate(
-        [np.empty(0)]
-        + [
-            np.square(atoms[first[part]] - atoms[second[part]]).sum(axis=1)
-            for part in (slice(start, start + 8192) for start in range(0, len(first), 8192))
-        ]
-    )
+    gaps = _squared_gaps(atoms, first, second)
     touching.data *= np.exp(-gaps / (_BORDER_WIDTH * widths[first] * widths[second]))
-    return _symmetric(codes), _symmetric(touching.tocsr())
+    return _SSC_WEIGHT * _symmetric(codes) + _BORDER_WEIGHT * _symmetric(touching.tocsr())
 
 
 def _nearest_others(atoms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +50,15 @@ def _nearest_others(atoms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarr
         neighbours[rows] = np.take_along_axis(near, order, axis=1)
         distances[rows] = np.take_along_axis(gaps, neighbours[rows], axis=1) + squares[rows, None]
     return neighbours, distances
+
+
+@kernel
+def _squared_gaps(atoms: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    gaps = np.zeros(len(first))
+    for pair in range(len(first)):
+        for axis in range(atoms.shape[1]):
+            gaps[pair] += (atoms[first[pair], axis] - atoms[second[pair], axis]) ** 2
+    return gaps
 
 
 def _symmetric(graph: sparse.csr_array) -> sparse.csr_array:

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from hyperssc_storage.windows import TILE_SIZE
+
 from ..._reduce.features import FEATURES
 from ..._reduce.landmarks import MOST_ATOMS
 from ..._run.plan import Plan, Resources
@@ -19,9 +21,12 @@ def plan(problem: Problem, resources: Resources) -> Plan:
     stages = {"features": tiles, "objects": tiles}
     if not problem.model:
         stages = {"fit": len(fitting_windows(problem)), **stages, "landmarks": 1, "graph": tiles, "cut": 1}
+    asked = problem.settings.n_clusters
+    painting = 20 * TILE_SIZE**2 * (asked if isinstance(asked, int) else 32)
     return Plan(
         stages,
-        task_bytes=max(problem.scene.strip_reading_bytes + 40_000_000, 40 * MOST_ATOMS**2) + 80 * bands**2,
+        task_bytes=max(problem.scene.strip_reading_bytes + 40_000_000, 40 * MOST_ATOMS**2, painting)
+        + 80 * bands**2,
         disk_bytes=problem.pixels * (2 * FEATURES + 20)
         + min(problem.pixels // 4, 1 << 18) * bands * 4
         + 60_000 * bands,
@@ -40,6 +45,5 @@ def run(job: Job) -> Outcome:
         decisions, diagnostics = cut_atoms(job, atoms, link_atoms(job, segments, atoms))
         model |= decisions
     stored = job.stages.here("cut.model", lambda: model)
-    return Outcome(
-        partial(paint_tile, segments, stored), model["logits"].shape[1], diagnostics, model, glimpsed=True
-    )
+    paint = partial(paint_tile, segments, stored, job.known)
+    return Outcome(paint, int(model["n_clusters"]), diagnostics, model, glimpsed=True)

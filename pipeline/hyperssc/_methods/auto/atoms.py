@@ -9,13 +9,18 @@ from hyperssc_storage.scratch import Arrays
 from hyperssc_storage.windows import Window
 
 from ..._expand.nearest import nearest
+from ..._reduce.features import FEATURES
 from ..._reduce.landmarks import MOST_ATOMS, choose_atoms, sum_by_group
 from ..._reduce.superpixels import shared_borders
-from ..._run.stages import Output, add_arrays
+from ..._run.stages import Output
 from ..job import Job, KnownLabels
-from ..lottery import winners
+from ..lottery import draw_tickets, winners
 from .segmenting import SAMPLED_OBJECTS, Segments
 
+_EXAMPLES = 2000
+_EXAMPLES_A_CLASS = 20
+_SUMMED_PARTS = "mass", "sums", "squares", "votes"
+_EXAMPLE_PARTS = "tickets", "classes", "homes", "features"
 _SPARSE_PARTS = "data", "indices", "indptr"
 
 
@@ -26,9 +31,14 @@ def find_atoms(job: Job, segments: Segments) -> Output:
 
 
 def link_atoms(job: Job, segments: Segments, atoms: Output) -> Arrays:
-    """Totals over the scene: each atom's `mass` and `sums` of features, all `squares`, and the borders."""
-    parts = job.stages.map("graph", partial(_link_tile, segments, atoms, job.known), job.scene.tiles)
-    return job.stages.reduce("graph", parts, _add_links)
+    """Totals over the scene: each atom's `mass` and `sums` of features, all `squares`, and the borders.
+
+    With labels also each atom's `votes` by class, and the `classes`, `homes` and `features` of some examples.
+    """
+    parts = job.stages.map(
+        "graph", partial(_link_tile, segments, atoms, job.known, job.settings.seed), job.scene.tiles
+    )
+    return job.stages.reduce("graph", parts, partial(_add_links, job.known))
 
 
 def borders_of(links: Arrays) -> sparse.csr_array:
@@ -46,7 +56,9 @@ def _atoms_of(sample: Arrays) -> Arrays:
     return {"atoms": choose_atoms(sample["centres"][order], sample["sizes"][order])}
 
 
-def _link_tile(segments: Segments, stored_atoms: Output, known: KnownLabels | None, tile: Window) -> Arrays:
+def _link_tile(
+    segments: Segments, stored_atoms: Output, known: KnownLabels | None, seed: int, tile: Window
+) -> Arrays:
     atoms, segmented = stored_atoms.load()["atoms"], segments.load(tile)
     centres, sizes = segmented["centres"], segmented["sizes"]
     homes = nearest(centres, atoms).astype(np.int32)
@@ -54,14 +66,44 @@ def _link_tile(segments: Segments, stored_atoms: Output, known: KnownLabels | No
     borders = sparse.csr_array((np.ones(len(first)), (homes[first], homes[second])), shape=(len(atoms),) * 2)
     sums, mass = sum_by_group(centres, homes, sizes, len(atoms))
     squares = segmented["scatter"] + sizes @ np.square(centres, dtype=np.float64).sum(axis=1)
-    return {"mass": mass, "sums": sums, "squares": squares, **_as_arrays(borders)}
+    links = {"mass": mass, "sums": sums, "squares": squares, **_as_arrays(borders)}
+    if known is not None:
+        pixel_homes = np.r_[homes, -1][segmented["objects"][tile.within(segments.frame(tile))]]
+        links |= _tile_examples(segments, known, seed, tile, pixel_homes, len(atoms))
+    return links
 
 
-def _add_links(first: Arrays, second: Arrays) -> Arrays:
-    dense = (
-        {key: value for key, value in links.items() if key not in _SPARSE_PARTS} for links in (first, second)
+def _tile_examples(
+    segments: Segments, known: KnownLabels, seed: int, tile: Window, homes: np.ndarray, atoms: int
+) -> Arrays:
+    classes = known.read(tile) - 1
+    labelled = (classes >= 0) & (homes >= 0)
+    votes = np.zeros((atoms, len(known.classes)))
+    np.add.at(votes, (homes[labelled], classes[labelled]), 1)
+    features = (
+        segments.read_features(tile)[labelled] if labelled.any() else np.empty((0, FEATURES), np.float32)
     )
-    return {**add_arrays(*dense), **_as_arrays(borders_of(first) + borders_of(second))}
+    examples = draw_tickets(seed, tile, tile.shape)[labelled], classes[labelled], homes[labelled], features
+    return {"votes": votes, **_thin_examples(known, dict(zip(_EXAMPLE_PARTS, examples, strict=True)))}
+
+
+def _thin_examples(known: KnownLabels, examples: Arrays) -> Arrays:
+    """A bounded sample in order of class, in which rare classes keep all their pixels."""
+    quotas = np.maximum(np.multiply(known.counts, _EXAMPLES / sum(known.counts)), _EXAMPLES_A_CLASS)
+    order = np.lexsort((examples["tickets"], examples["classes"]))
+    classes = examples["classes"][order]
+    kept = order[np.arange(len(order)) - np.searchsorted(classes, classes) < quotas[classes]]
+    return {part: values[kept] for part, values in examples.items()}
+
+
+def _add_links(known: KnownLabels | None, first: Arrays, second: Arrays) -> Arrays:
+    links = {key: first[key] + second[key] for key in _SUMMED_PARTS if key in first}
+    links |= _as_arrays(borders_of(first) + borders_of(second))
+    if known is not None:
+        links |= _thin_examples(
+            known, {part: np.concatenate([first[part], second[part]]) for part in _EXAMPLE_PARTS}
+        )
+    return links
 
 
 def _as_arrays(matrix: sparse.csr_array) -> Arrays:

@@ -1,18 +1,34 @@
-"""A model's verdict on every pixel of a tile: the last step of `auto`, and all that `apply` adds."""
+"""A model's verdict on every pixel of a tile: the last step of `auto`, and of `apply`."""
 
 import numpy as np
 
 from hyperssc_storage.windows import Window
 
 from ..._expand.nearest import nearest
-from ..._expand.pixel_decision import decide_pixels
+from ..._expand.pixel_decision import blend_pixels, decide_pixels
 from ..._run.stages import Output
+from ..job import KnownLabels
 from .segmenting import Segments
 
+# Of a pixel's confidence, this much is its neighbours' agreement. The rest is its atom's margin.
+_NEIGHBOURS_SHARE = 0.2
 
-def paint_tile(segments: Segments, stored: Output, tile: Window) -> tuple[np.ndarray, np.ndarray]:
-    model, segmented = stored.load(), segments.load(tile)
-    homes = nearest(segmented["centres"], model["atoms"])
-    clusters = np.r_[model["clusters"][homes], -1][segmented["objects"]]
+
+def paint_tile(
+    segments: Segments, stored: Output, known: KnownLabels | None, tile: Window
+) -> tuple[np.ndarray, np.ndarray]:
+    model, segmented, core = stored.load(), segments.load(tile), tile.within(segments.frame(tile))
+    # No-data pixels have home −1, which picks the entry that is appended to each of the atoms' tables.
+    homes = np.r_[nearest(segmented["centres"], model["atoms"]), -1][segmented["objects"]]
     logits = segments.read_features(tile) @ model["logits"][:-1] + model["logits"][-1]
-    return decide_pixels(logits, clusters, tile.within(segments.frame(tile)))
+    if "scores" in model:
+        scores = np.pad(model["scores"], ((0, 1), (0, 0)))[homes]
+        painted, confidence = blend_pixels(scores, logits, float(model["blend"]), core)
+        if known is not None:
+            given = known.read(tile) * (painted > 0)
+            painted, confidence = np.where(given, given, painted), np.where(given, 1, confidence)
+        return painted, confidence
+    clusters = np.r_[model["clusters"], -1][homes]
+    painted, agreement = decide_pixels(logits, clusters, core)
+    margin = np.r_[model["margins"], 0][homes[core]] * (painted == clusters[core] + 1)
+    return painted, _NEIGHBOURS_SHARE * agreement + (1 - _NEIGHBOURS_SHARE) * margin
