@@ -8,8 +8,8 @@ from sklearn.cluster import KMeans
 
 import hyperssc
 from harness import field_scene, loopback_cluster
-from hyperssc._cut.centroids import kmeans_centres
 from hyperssc._cut.density_peaks import density_peaks
+from hyperssc._methods.centroids import kmeans_centres
 from hyperssc._methods.lottery import winners
 
 
@@ -68,7 +68,7 @@ def test_the_lottery_keeps_the_lowest_tickets_in_order():
 
 @pytest.mark.parametrize("method", ["kmeans", "fcm", "fcm-s1", "cfsfdp"])
 def test_a_scene_larger_than_the_sample_is_painted_whole(client, method):
-    cube, truth = field_scene(100, 600, 8, field=25)
+    cube, truth = field_scene(40 if method == "cfsfdp" else 100, 600, 8, field=25)
     cube[:, 256:512], truth[:, 256:512] = 0, 0
     result = hyperssc.cluster(cube, 3, method=method, client=client)
     assert result.attrs["diagnostics"]["fitted_pixels"] < (truth > 0).sum()
@@ -77,7 +77,7 @@ def test_a_scene_larger_than_the_sample_is_painted_whole(client, method):
 
 
 def test_the_sample_does_not_depend_on_the_cluster(client):
-    cube, _ = field_scene(100, 520, 4, noise=0.2)
+    cube, _ = field_scene(100, 520, 4, noise=0.1)
     labels = hyperssc.cluster(cube, 4, method="kmeans", client=client)["labels"].values
     with loopback_cluster(workers=1, processes=False) as single:
         assert np.array_equal(

@@ -4,10 +4,10 @@ from functools import partial
 
 from hyperssc_storage.scratch import Arrays
 
-from .._cut.centroids import kmeans_centres
 from .._expand.nearest import nearest
 from .._run.plan import Plan, Resources
 from .._run.stages import Output
+from .centroids import kmeans_centres
 from .job import Job, Outcome, Problem
 from .objects import after_objects, gather_objects, object_painter, plan_objects
 

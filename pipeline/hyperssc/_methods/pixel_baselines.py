@@ -10,7 +10,6 @@ from hyperssc_storage.errors import InputError
 from hyperssc_storage.scratch import Arrays
 from hyperssc_storage.windows import TILE_SIZE, Window
 
-from .._cut.centroids import fuzzy_centres, kmeans_centres, memberships
 from .._cut.density_peaks import density_peaks
 from .._expand.nearest import nearest
 from .._reduce.glimpse import glimpse_bytes
@@ -18,6 +17,7 @@ from .._reduce.local_mean import blend_with_neighbours
 from .._reduce.scene import Scene
 from .._run.plan import Plan, Resources
 from .._run.stages import Output, Outputs
+from .centroids import fuzzy_centres, kmeans_centres, memberships
 from .job import Job, Outcome, Problem
 from .lottery import SURPLUS, draw_tickets, offered_share, require_distinct, winners
 from .settings import Settings

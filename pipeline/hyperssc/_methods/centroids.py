@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from .._cut.kmeans import kmeans
 from .._expand.nearest import nearest
 from .._reduce.principal_axes import principal_axes
-from .kmeans import kmeans
 
 _SEARCH_AXES = 16
 _RESTARTS = 10
