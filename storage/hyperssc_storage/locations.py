@@ -20,6 +20,11 @@ def is_url(location: str) -> bool:
     return _URL.search(location) is not None and not location.startswith("file://")
 
 
+def has_query(location: str) -> bool:
+    """Such a URL, as a signed one, stands for one file: a name added to it would join the query."""
+    return is_url(location) and "?" in location
+
+
 def absolute(location: str | os.PathLike[str]) -> str:
     """A form of `location` that means the same in a worker with another working folder."""
     text = os.fspath(location)

@@ -7,11 +7,11 @@ import numpy as np
 
 from .errors import InputError, RunError
 from .georeference import from_cf_attributes
-from .locations import absolute, redact
+from .locations import absolute, has_query, redact
 from .scratch import Arrays, Folder
 from .source import LabelRaster, OrthoGrid, Source
 from .windows import TILE_SIZE, Window
-from .workspace import WORK_FOLDER, result_attributes
+from .workspace import WORK_FOLDER, result_attributes, store_at
 from .zarr_groups import ZarrArray, consolidate, open_group, read_ortho, write_georeference, write_ortho
 
 FORMAT_VERSION = 1
@@ -108,6 +108,8 @@ class Draft:
 
 def is_result(location: str) -> bool:
     """Whether `location` is a result store, finished or not."""
+    if has_query(location):
+        return False
     store = Folder(absolute(location))
     try:
         return result_attributes(store) is not None or store.exists(WORK_FOLDER)
@@ -119,8 +121,13 @@ class Result:
     """A finished result store."""
 
     def __init__(self, location: str) -> None:
-        self.store = Folder(absolute(location))
-        self.attributes = self._finished_attributes()
+        self.store = store_at(location)
+        try:
+            self.attributes = self._finished_attributes()
+        except PermissionError as error:
+            raise InputError(
+                f"Cannot read {self.store}: {redact(str(error)).rstrip('.')}. Check your access to it."
+            ) from None
         self._members = self.store.read_json("zarr.json")["consolidated_metadata"]["metadata"]
         self.shape: tuple[int, int] = tuple(self._members["labels"]["shape"])
         self.georeference = from_cf_attributes(self._members.get("spatial_ref", {}).get("attributes", {}))

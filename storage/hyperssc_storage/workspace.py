@@ -14,7 +14,7 @@ from typing import Any
 
 from .claim import CLAIM_FILE, Claim
 from .errors import InputError
-from .locations import absolute, filesystem, is_url, refused_output, require_bucket
+from .locations import absolute, filesystem, has_query, is_url, refused_output, require_bucket
 from .scratch import Folder
 
 WORK_FOLDER = ".hyperssc-work"
@@ -23,6 +23,16 @@ _ROOT_FILE = "zarr.json"
 
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Any]
 """Runs a function on each item, possibly on other machines."""
+
+
+def store_at(location: str) -> Folder:
+    store = Folder(absolute(location))
+    if has_query(store.location):
+        raise InputError(
+            f"{store} stands for a store of many files, which one signed URL cannot cover. Give the plain "
+            "URL, and credentials in the environment."
+        )
+    return store
 
 
 def result_attributes(store: Folder) -> dict[str, Any] | None:
@@ -37,7 +47,7 @@ class Workspace:
     """`request` holds all that decides the map. Work is reused only for an equal request and `version`."""
 
     def __init__(self, location: str, request: dict[str, Any], version: str, *, overwrite: bool) -> None:
-        self.store = Folder(absolute(location))
+        self.store = store_at(location)
         self._work = self.store / WORK_FOLDER
         self._job = json.loads(json.dumps({"request": request, "version": version}))
         self._overwrite = overwrite
@@ -58,11 +68,6 @@ class Workspace:
 
     def check(self) -> bool:
         """Refuse a store that this request may not use. Returns whether its result is already there."""
-        if is_url(self.store.location) and "?" in self.store.location:
-            raise InputError(
-                f"{self.store} is a store of many files, which one signed URL cannot cover. Give the plain "
-                "URL, and credentials in the environment."
-            )
         require_bucket(self.store.location)
         try:
             finished = result_attributes(self.store)
