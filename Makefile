@@ -12,7 +12,7 @@ test: $(VENV)/.has-test
 
 # Needs root, Slurm and a package index: .ci/run sets these up.
 test-deployment: $(VENV)/.has-test
-	$(BIN)/pytest -m deployment
+	$(BIN)/pytest -m deployment -n 2 --dist loadfile
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .
