@@ -35,9 +35,10 @@ def _pixel_model(
     )
 
 
-def _spatial_model(name: str, summary: str, alpha: float, *parameters: Parameter) -> Method:
+def _spatial_model(name: str, summary: str, alpha: float, *others: Parameter, beta: float = 1000.0) -> Method:
+    fit = Parameter("beta", beta, _BETA.meaning)
     weight = Parameter("alpha", alpha, "weight of the spatial term", allows_zero=True)
-    return _pixel_model(name, summary, "admm_models", _BETA, weight, *parameters, samplers=("grid",))
+    return _pixel_model(name, summary, "admm_models", fit, weight, *others, samplers=("grid",))
 
 
 _PIXEL_MODELS = (
@@ -57,6 +58,7 @@ _PIXEL_MODELS = (
         1.8e5,
         Parameter("sigma", 3.0, "width of the Gaussian, in pixels"),
         *_admm(60),
+        beta=1400.0,
     ),
     _spatial_model("l2-ssc", "SSC with squared differences between neighbours' codes", 1e4, *_admm(30)),
     _pixel_model(

@@ -30,6 +30,8 @@ _RESIDUALS = ("coefficients", "multipliers")
 # Iterations get this many times the time that a checkpoint takes.
 _WORK_A_CHECKPOINT = 15
 _LEAST_CHECKPOINT_SECONDS = 2.0
+# Until a checkpoint has been timed, it is taken to cost an iteration, up to this.
+_LONGEST_GUESS_SECONDS = 20.0
 _MOST_FRUITLESS_LOSSES = 5
 
 _log = logging.getLogger("hyperssc")
@@ -60,6 +62,10 @@ def solve_and_cut(job: Job, coding: Coding) -> tuple[Output, dict[str, Any]]:
         summary = job.stages.here("code", _Solver(job, coding, model, crew, checkpoints, final).solve).load()
         checkpoints.remove()
         convergence = _report_convergence(summary["residuals"], coding.tolerance)
+        if empty := int(summary["empty_columns"]):
+            _log.warning(
+                "%d pixels have no coefficient yet, so their clusters are arbitrary. Raise max_iter.", empty
+            )
         if not crew.lanes:
             crew.deal()
         parts = [partial(lanes.affinity_product, final, summary["scales"], lane) for lane in crew.lanes]
@@ -108,10 +114,9 @@ class _Solver:
             start = time.monotonic()
             iterate = self._step(iterate)
             now = time.monotonic()
-            # Until one has been timed, a checkpoint is taken to cost half an iteration.
-            interval = max(
-                _LEAST_CHECKPOINT_SECONDS, _WORK_A_CHECKPOINT * (saving_seconds or (now - start) / 2)
-            )
+            cost = saving_seconds or min(now - start, _LONGEST_GUESS_SECONDS)
+            interval = max(_LEAST_CHECKPOINT_SECONDS, _WORK_A_CHECKPOINT * cost)
+            # Each loss since the last checkpoint brings the next one forward, so short-lived workers get on.
             if now - saved_at >= interval / 4**self._fruitless_losses and not self._is_done(iterate):
                 self._save(iterate)
                 saving_seconds = time.monotonic() - now
@@ -159,8 +164,12 @@ class _Solver:
         largest, nonzeros = np.zeros(len(own_columns), np.float32), 0
         for _, (lane_largest, lane_nonzeros) in self._crew.visit(finish):
             largest, nonzeros = np.maximum(largest, lane_largest), nonzeros + lane_nonzeros
-        scales = 1 / np.where(largest > 0, largest, 1)
-        return {"scales": scales, "nonzeros": np.array(nonzeros), "residuals": iterate.residuals}
+        return {
+            "scales": 1 / np.where(largest > 0, largest, 1),
+            "nonzeros": np.array(nonzeros),
+            "empty_columns": np.array(np.count_nonzero(largest == 0)),
+            "residuals": iterate.residuals,
+        }
 
 
 def _final_array(job: Job, layout: Layout) -> StoredArray:
