@@ -15,7 +15,7 @@ _FOLDS = 5
 def propagate(
     graph: sparse.csr_array, votes: np.ndarray, homes: np.ndarray, classes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each atom's class probabilities from its `votes` (atom, class), and each example's had it been left out.
+    """Atoms' class probabilities from `votes` (atom, class), and each example's had it been left out.
 
     An example is one of the votes: of class `classes[i]`, on atom `homes[i]`.
     """
@@ -44,9 +44,9 @@ def fit_blend(points: np.ndarray, classes: np.ndarray, by_graph: np.ndarray) -> 
 
 
 def new_clusters(embedding: np.ndarray, votes: np.ndarray, n_clusters: int) -> np.ndarray:
-    """Each atom's cluster among those beyond the labelled classes, or −1: k-means with the classes held fixed."""
+    """Each atom's cluster beyond the labelled classes, or −1: k-means with the classes held fixed."""
     seen, wanted = votes.any(axis=1), n_clusters - votes.shape[1]
-    # A class has a fixed centre in each unsupervised cluster that holds its labels, as it may have several forms.
+    # A class may have several forms, so it has a centre in each unsupervised cluster that holds its labels.
     forms = votes[seen].argmax(axis=1) * n_clusters + round_embedding(embedding, n_clusters)[seen]
     fixed = group_means(embedding[seen], np.unique(forms, return_inverse=True)[1], votes[seen].sum(axis=1))
     to_known = np.where(seen, 0, squared_distances(embedding, fixed).min(axis=1))
@@ -75,7 +75,7 @@ def _softmax(logits: np.ndarray) -> np.ndarray:
 
 
 def _logistic(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Unlike scikit-learn's, it keeps a column for a class that a fold lacks, and copes with a single class."""
+    """Unlike scikit-learn's, it keeps a column for a class that a fold lacks, and accepts a single class."""
     from scipy.optimize import minimize
 
     shape = points.shape[1], targets.shape[1]

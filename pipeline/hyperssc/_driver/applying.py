@@ -59,6 +59,6 @@ def _check_bands(result: Result, source: Source, used: np.ndarray) -> None:
 
 def _lacking(source: Source, bands: list[int]) -> InputError:
     return InputError(
-        f"The bands do not match: the model uses bands {band_ranges(bands)}, which are dropped or empty in "
-        f"{source.name}. Cluster the first scene again with --drop-bands {band_ranges(bands)}."
+        f"The bands do not match: the model uses bands {band_ranges(bands)}, which are dropped or empty "
+        f"in {source.name}. Cluster the first scene again with --drop-bands {band_ranges(bands)}."
     )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .._cut.kmeans import kmeans
-from .._expand.nearest import nearest
+from .._reduce.nearest import nearest
 from .._reduce.principal_axes import principal_axes
 
 _SEARCH_AXES = 16

@@ -15,9 +15,9 @@ from hyperssc_storage.errors import InputError
 from hyperssc_storage.scratch import Arrays, Folder, tile_name
 from hyperssc_storage.windows import TILE_SIZE, Window
 
-from .._expand.nearest import nearest
 from .._reduce.mass_centres import mass_centres
 from .._reduce.mean_shift import FEATURES
+from .._reduce.nearest import nearest
 from .._reduce.principal_axes import principal_axes
 from .._reduce.scene import Scene
 from .._reduce.segmentation import SPATIAL_BANDWIDTH, Patch, fit_thresholds, segment

@@ -4,7 +4,7 @@ from functools import partial
 
 from hyperssc_storage.scratch import Arrays
 
-from .._expand.nearest import nearest
+from .._reduce.nearest import nearest
 from .._run.plan import Plan, Resources
 from .._run.stages import Output
 from .centroids import kmeans_centres

@@ -11,9 +11,9 @@ from hyperssc_storage.scratch import Arrays
 from hyperssc_storage.windows import TILE_SIZE, Window
 
 from .._cut.density_peaks import density_peaks
-from .._expand.nearest import nearest
 from .._reduce.glimpse import glimpse_bytes
 from .._reduce.local_mean import blend_with_neighbours
+from .._reduce.nearest import nearest
 from .._reduce.scene import Scene
 from .._run.plan import Plan, Resources
 from .._run.stages import Output, Outputs

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._expand.nearest import nearest
+from .nearest import nearest
 
 MOST_ATOMS = 1500
 _LLOYD_STEPS = 3

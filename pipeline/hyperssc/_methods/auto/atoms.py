@@ -8,9 +8,9 @@ from scipy import sparse
 from hyperssc_storage.scratch import Arrays
 from hyperssc_storage.windows import Window
 
-from ..._expand.nearest import nearest
 from ..._reduce.features import FEATURES
 from ..._reduce.landmarks import MOST_ATOMS, choose_atoms, sum_by_group
+from ..._reduce.nearest import nearest
 from ..._reduce.superpixels import shared_borders
 from ..._run.stages import Output
 from ..job import Job, KnownLabels

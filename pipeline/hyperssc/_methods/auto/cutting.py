@@ -43,8 +43,8 @@ def _fit_model(stored: Output, links: Arrays, count: int | None) -> Arrays:
     classes = links["votes"].shape[1] if "votes" in links else 0
     if len(atoms) < (2 if count is None or count == classes else count):
         raise InputError(
-            f"Cannot make {count or 2} clusters: the scene has only {len(atoms)} distinct objects. Lower -k, or "
-            "cluster single pixels with --method ssc or kmeans."
+            f"Cannot make {count or 2} clusters: the scene has only {len(atoms)} distinct objects. "
+            "Lower -k, or cluster single pixels with --method ssc or kmeans."
         )
     graph = atom_graph(atoms, borders_of(links))
     model = {"atoms": atoms}

@@ -4,8 +4,8 @@ import numpy as np
 
 from hyperssc_storage.windows import Window
 
-from ..._expand.nearest import nearest
 from ..._expand.pixel_decision import blend_pixels, decide_pixels
+from ..._reduce.nearest import nearest
 from ..._run.stages import Output
 from ..job import KnownLabels
 from .segmenting import Segments
