@@ -26,13 +26,14 @@ def split_output(output: str) -> tuple[str, str | None]:
 
 def export_result(result: Result, destination: str) -> None:
     classes = result.values("cluster").tolist()
+    wavelengths = result.wavelengths_nm
     if destination.lower().endswith(".csv"):
         export_spectra(
             destination,
             classes=classes,
             class_names=result.class_names,
             spectra=result.values("spectra"),
-            wavelengths_nm=result.wavelengths_nm,
+            wavelengths_nm=None if wavelengths is None else wavelengths.tolist(),
         )
     else:
         export_labels(result.labels, destination, classes=classes, ortho=result.ortho)

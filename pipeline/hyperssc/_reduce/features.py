@@ -95,7 +95,7 @@ def window_moments(spectra: np.ndarray, valid: np.ndarray, level: float, pairs: 
 
 def add_moments(parts: Iterable[Arrays]) -> Arrays:
     parts = list(parts)
-    sums = {key: sum(part[key] for part in parts) for key in parts[0] if key != "pairs"}
+    sums = {key: np.sum([part[key] for part in parts], axis=0) for key in parts[0] if key != "pairs"}
     return {**sums, "pairs": np.concatenate([part["pairs"] for part in parts])}
 
 

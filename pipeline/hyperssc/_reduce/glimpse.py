@@ -66,9 +66,9 @@ class Glimpse:
         step = self.preview_step
         kept = slice(-rows.start % step, None, step), slice(None, None, step)
         span = np.maximum(np.subtract(self.brightest, self.darkest), 1e-12)
-        levels = (spectra[kept][..., list(self.colour_bands)] - np.float32(self.darkest)) * np.float32(
-            255 / span
-        )
+        levels = (
+            spectra[kept][..., list(self.colour_bands)] - np.array(self.darkest, np.float32)
+        ) * np.float32(255 / span)
         return np.clip(levels, 0, 255).astype(np.uint8) * valid[kept][..., None]
 
 

@@ -50,7 +50,7 @@ def scatter_within(features: np.ndarray, objects: np.ndarray, centres: np.ndarra
                 distance = np.float32(0)
                 for axis in range(FEATURES):
                     distance += (features[y, x, axis] - centres[number, axis]) ** 2
-                total += distance
+                total += float(distance)
     return total
 
 

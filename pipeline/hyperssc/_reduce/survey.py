@@ -1,6 +1,6 @@
 """A first look at a cube, from windows spread over it: which bands and pixels can be used."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -109,7 +109,7 @@ def require_distinct_pixels(survey: Survey, count: int) -> None:
         )
 
 
-def band_ranges(bands: list[int] | tuple[int, ...]) -> str:
+def band_ranges(bands: Sequence[int]) -> str:
     """0-based bands as the 1-based ranges that the flags take."""
     runs = np.split(np.add(bands, 1), np.flatnonzero(np.diff(bands) > 1) + 1)
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

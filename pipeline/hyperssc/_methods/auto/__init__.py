@@ -1,6 +1,7 @@
 """`auto`: SSC of a bounded set of atoms that stand for the scene's objects. Linear in pixels."""
 
 from functools import partial
+from typing import Any
 
 from hyperssc_storage.windows import TILE_SIZE
 
@@ -35,8 +36,9 @@ def plan(problem: Problem, resources: Resources) -> Plan:
 
 
 def run(job: Job) -> Outcome:
+    diagnostics: dict[str, Any] = {}
     if job.model:
-        model, diagnostics = job.model, {}
+        model = job.model
         segments = segment(job, model)
     else:
         model = {**fit_features(job).arrays(), "step": object_step(job)}
