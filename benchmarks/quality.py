@@ -31,9 +31,8 @@ WITHOUT = {
     "MNF features": ("hyperssc._reduce.features._WEIGHTS", (1.0, 0.0, 0.45)),
     "brightness": ("hyperssc._reduce.features._WEIGHTS", (1.0, 2.0, 0.0)),
     "superpixel growth": ("hyperssc._reduce.superpixels._SWEEPS", 0),
-    "the extra eigenvectors": ("hyperssc._cut.diffusion._EXTRA_MODES", 1.0),
+    "the extra eigenvectors": ("hyperssc._cut.diffusion.BREADTHS", (1.0,) * 4),
     "cutting finely and merging": ("hyperssc._cut.diffusion._OVERCUT", 1.0),
-    "repeated rounding": ("hyperssc._cut.diffusion._ROUNDINGS", 1),
     "the pixel's own say": ("hyperssc._expand.pixel_decision._PRIOR_WEIGHT", 1e6),
 }
 COPIES: dict[str, Callable] = {

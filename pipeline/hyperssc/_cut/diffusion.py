@@ -11,12 +11,13 @@ from .kmeans import kmeans
 from .spectral import unit_rows
 
 _UNIFORM_SHARE = 0.003
-_EXTRA_MODES = 1.3
+# Modes for each cluster. No one number suits every scene, so each of these gets a vote.
+BREADTHS = 1.3, 1.1, 1.5, 1.7
 _FEATURE_WEIGHT = 0.3
 _OVERCUT = 1.5
 # With fewer, atoms must be represented by other clusters' atoms, and the graph misleads.
 _LEAST_ATOMS_A_CLUSTER = 3
-_ROUNDINGS = 20
+_ROUNDINGS = 8
 # Below 1, modularity prefers fewer and larger clusters.
 _RESOLUTION = 0.35
 
@@ -32,7 +33,7 @@ class Modes:
 def slow_modes(graph: sparse.csr_array, n_clusters: int) -> Modes:
     """Enough for a cut into `n_clusters` or fewer."""
     size, degrees = graph.shape[0], graph.sum(axis=1)
-    count = min(_mode_count(n_clusters), size - 1) + 1
+    count = min(_mode_count(n_clusters, max(BREADTHS)), size - 1) + 1
     uniform = _UNIFORM_SHARE * degrees.mean()
     scale = (degrees + uniform) ** -0.5
     normalised = sparse.csr_array(sparse.diags_array(scale) @ graph @ sparse.diags_array(scale))
@@ -50,21 +51,29 @@ def slow_modes(graph: sparse.csr_array, n_clusters: int) -> Modes:
     return Modes(1 - values[-2::-1], vectors[:, -2::-1])
 
 
-def embed_atoms(modes: Modes, atoms: np.ndarray, n_clusters: int) -> np.ndarray:
+def embed_atoms(modes: Modes, atoms: np.ndarray, n_clusters: int, breadth: float = BREADTHS[0]) -> np.ndarray:
     """Slower modes weigh more, so that a large uniform area is not split before distinct ones are."""
     if len(atoms) < _LEAST_ATOMS_A_CLUSTER * n_clusters:
         return _unit_spread(atoms.astype(float))
-    count = _mode_count(n_clusters)
+    count = _mode_count(n_clusters, breadth)
     directions = unit_rows(modes.shapes[:, :count] / modes.rates[:count])
     return np.hstack([_unit_spread(directions), _FEATURE_WEIGHT * _unit_spread(atoms.astype(float))])
 
 
-def round_embedding(embedding: np.ndarray, n_clusters: int) -> np.ndarray:
-    """Of many roundings, the one that agrees best with the others, by the Jaccard index of pairs of atoms."""
-    runs = [_round_once(embedding, n_clusters, run) for run in range(_ROUNDINGS)]
-    together = np.array([[np.square(np.bincount(a * n_clusters + b)).sum() for b in runs] for a in runs])
+def round_embedding(embedding: np.ndarray, n_clusters: int, draw: int) -> np.ndarray:
+    """Several candidate cuts, (run, atom). Each `draw` starts k-means elsewhere."""
+    runs = range(draw * _ROUNDINGS, (draw + 1) * _ROUNDINGS)
+    return np.array([_round_once(embedding, n_clusters, run) for run in runs])
+
+
+def most_typical(cuts: np.ndarray) -> np.ndarray:
+    """The cut that agrees best with the others, by the Jaccard index of pairs of atoms."""
+    base, together = cuts.max() + 1, np.zeros((len(cuts), len(cuts)))
+    for i, j in zip(*np.triu_indices(len(cuts)), strict=True):
+        overlaps = np.bincount(cuts[i] * base + cuts[j])
+        together[i, j] = together[j, i] = overlaps @ overlaps
     alone = together.diagonal()
-    return runs[(together / (alone[:, None] + alone - together)).sum(axis=1).argmax()]
+    return cuts[(together / (alone[:, None] + alone - together)).sum(axis=1).argmax()]
 
 
 def margins(embedding: np.ndarray, clusters: np.ndarray) -> np.ndarray:
@@ -109,8 +118,8 @@ def _round_once(embedding: np.ndarray, n_clusters: int, run: int) -> np.ndarray:
     return _merge(embedding, kmeans(embedding, fine, run, restarts=1), n_clusters)
 
 
-def _mode_count(n_clusters: int) -> int:
-    return int(np.ceil(_EXTRA_MODES * n_clusters)) - 1
+def _mode_count(n_clusters: int, breadth: float) -> int:
+    return int(np.ceil(breadth * n_clusters)) - 1
 
 
 def _unit_spread(points: np.ndarray) -> np.ndarray:

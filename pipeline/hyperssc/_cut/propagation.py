@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from .diffusion import group_means, round_embedding, squared_distances
+from .diffusion import group_means, squared_distances
 
 # In units of the mean degree: how fast a label fades with distance, and how firmly it holds its own atom.
 _LEAK = 0.1
@@ -43,11 +43,13 @@ def fit_blend(points: np.ndarray, classes: np.ndarray, by_graph: np.ndarray) -> 
     return _logistic(points, targets), float(np.clip(blend, 0, 1))
 
 
-def new_clusters(embedding: np.ndarray, votes: np.ndarray, n_clusters: int) -> np.ndarray:
+def new_clusters(
+    embedding: np.ndarray, votes: np.ndarray, unsupervised: np.ndarray, n_clusters: int
+) -> np.ndarray:
     """Each atom's cluster beyond the labelled classes, or −1: k-means with the classes held fixed."""
     seen, wanted = votes.any(axis=1), n_clusters - votes.shape[1]
     # A class may have several forms, so it has a centre in each unsupervised cluster that holds its labels.
-    forms = votes[seen].argmax(axis=1) * n_clusters + round_embedding(embedding, n_clusters)[seen]
+    forms = votes[seen].argmax(axis=1) * n_clusters + unsupervised[seen]
     fixed = group_means(embedding[seen], np.unique(forms, return_inverse=True)[1], votes[seen].sum(axis=1))
     to_known = np.where(seen, 0, squared_distances(embedding, fixed).min(axis=1))
 

@@ -52,8 +52,8 @@ def _check_bands(result: Result, source: Source, used: np.ndarray) -> None:
         worst = used[np.abs(np.subtract(theirs, ours))[used].argmax()]
         if abs(theirs[worst] - ours[worst]) > _DRIFT * spacing:
             raise InputError(
-                f"The bands do not match: band {worst + 1} is at {theirs[worst]:g} nm in {source.name} and at "
-                f"{ours[worst]:g} nm in {result.store}. Give a scene of the same sensor and product."
+                f"The bands do not match: band {worst + 1} is at {theirs[worst]:g} nm in {source.name} "
+                f"and at {ours[worst]:g} nm in {result.store}. Give a scene of the same sensor and product."
             )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._jit import kernel
 
 RADIUS = 2
-_PRIOR_WEIGHT = 2.0
+_PRIOR_WEIGHT = 3.0
 # A cluster that no neighbour has is unlikely, not impossible: a thin or small thing can still win.
 _PRIOR_FLOOR = 1e-3
 

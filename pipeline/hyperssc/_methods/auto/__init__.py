@@ -5,6 +5,7 @@ from typing import Any
 
 from hyperssc_storage.windows import TILE_SIZE
 
+from ..._cut.diffusion import BREADTHS
 from ..._reduce.features import FEATURES
 from ..._reduce.landmarks import MOST_ATOMS
 from ..._run.plan import Plan, Resources
@@ -21,7 +22,13 @@ def plan(problem: Problem, resources: Resources) -> Plan:
     tiles, bands = len(problem.scene.tiles), len(problem.scene.bands)
     stages = {"features": tiles, "objects": tiles}
     if not problem.model:
-        stages = {"fit": len(fitting_windows(problem)), **stages, "landmarks": 1, "graph": tiles, "cut": 1}
+        stages = {
+            "fit": len(fitting_windows(problem)),
+            **stages,
+            "landmarks": 1,
+            "graph": tiles,
+            "cut": len(BREADTHS),
+        }
     asked = problem.settings.n_clusters
     painting = 20 * TILE_SIZE**2 * (asked if isinstance(asked, int) else 32)
     return Plan(

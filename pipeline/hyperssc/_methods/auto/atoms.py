@@ -9,13 +9,13 @@ from hyperssc_storage.scratch import Arrays
 from hyperssc_storage.windows import Window
 
 from ..._reduce.features import FEATURES
-from ..._reduce.landmarks import MOST_ATOMS, choose_atoms, sum_by_group
+from ..._reduce.landmarks import choose_atoms, sum_by_group
 from ..._reduce.nearest import nearest
 from ..._reduce.superpixels import shared_borders
 from ..._run.stages import Output
 from ..job import Job, KnownLabels
 from ..lottery import draw_tickets, winners
-from .segmenting import SAMPLED_OBJECTS, Segments
+from .segmenting import DRAW, SAMPLED_OBJECTS, Segments
 
 _EXAMPLES = 2000
 _EXAMPLES_A_CLASS = 20
@@ -35,15 +35,18 @@ def link_atoms(job: Job, segments: Segments, atoms: Output) -> Arrays:
 
     With labels also each atom's `votes` by class, and the `classes`, `homes` and `features` of some examples.
     """
-    parts = job.stages.map(
-        "graph", partial(_link_tile, segments, atoms, job.known, job.settings.seed), job.scene.tiles
-    )
+    parts = job.stages.map("graph", partial(_link_tile, segments, atoms, job.known), job.scene.tiles)
     return job.stages.reduce("graph", parts, partial(_add_links, job.known))
 
 
-def borders_of(links: Arrays) -> sparse.csr_array:
-    size = len(links["mass"])
-    return sparse.csr_array(tuple(links[part] for part in _SPARSE_PARTS), shape=(size, size))
+def matrix_arrays(matrix: sparse.csr_array) -> Arrays:
+    """A square matrix as a part of a stage's output."""
+    return {part: getattr(matrix, part) for part in _SPARSE_PARTS}
+
+
+def matrix_of(arrays: Arrays) -> sparse.csr_array:
+    size = len(arrays["indptr"]) - 1
+    return sparse.csr_array(tuple(arrays[part] for part in _SPARSE_PARTS), shape=(size, size))
 
 
 def _keep_winners(first: Arrays, second: Arrays) -> Arrays:
@@ -51,14 +54,11 @@ def _keep_winners(first: Arrays, second: Arrays) -> Arrays:
 
 
 def _atoms_of(sample: Arrays) -> Arrays:
-    # Few objects keep the scene's order, so that the seed has no say in a small scene's map.
-    order = np.argsort(sample["tickets"]) if len(sample["tickets"]) > MOST_ATOMS else slice(None)
+    order = np.argsort(sample["tickets"])
     return {"atoms": choose_atoms(sample["centres"][order], sample["sizes"][order])}
 
 
-def _link_tile(
-    segments: Segments, stored_atoms: Output, known: KnownLabels | None, seed: int, tile: Window
-) -> Arrays:
+def _link_tile(segments: Segments, stored_atoms: Output, known: KnownLabels | None, tile: Window) -> Arrays:
     atoms, segmented = stored_atoms.load()["atoms"], segments.load(tile)
     centres, sizes = segmented["centres"], segmented["sizes"]
     homes = nearest(centres, atoms).astype(np.int32)
@@ -66,15 +66,15 @@ def _link_tile(
     borders = sparse.csr_array((np.ones(len(first)), (homes[first], homes[second])), shape=(len(atoms),) * 2)
     sums, mass = sum_by_group(centres, homes, sizes, len(atoms))
     squares = segmented["scatter"] + sizes @ np.square(centres, dtype=np.float64).sum(axis=1)
-    links = {"mass": mass, "sums": sums, "squares": squares, **_as_arrays(borders)}
+    links = {"mass": mass, "sums": sums, "squares": squares, **matrix_arrays(borders)}
     if known is not None:
         pixel_homes = np.r_[homes, -1][segmented["objects"][tile.within(segments.frame(tile))]]
-        links |= _tile_examples(segments, known, seed, tile, pixel_homes, len(atoms))
+        links |= _tile_examples(segments, known, tile, pixel_homes, len(atoms))
     return links
 
 
 def _tile_examples(
-    segments: Segments, known: KnownLabels, seed: int, tile: Window, homes: np.ndarray, atoms: int
+    segments: Segments, known: KnownLabels, tile: Window, homes: np.ndarray, atoms: int
 ) -> Arrays:
     classes = known.read(tile) - 1
     labelled = (classes >= 0) & (homes >= 0)
@@ -83,7 +83,7 @@ def _tile_examples(
     features = (
         segments.read_features(tile)[labelled] if labelled.any() else np.empty((0, FEATURES), np.float32)
     )
-    examples = draw_tickets(seed, tile, tile.shape)[labelled], classes[labelled], homes[labelled], features
+    examples = draw_tickets(DRAW, tile, tile.shape)[labelled], classes[labelled], homes[labelled], features
     return {"votes": votes, **_thin_examples(known, dict(zip(_EXAMPLE_PARTS, examples, strict=True)))}
 
 
@@ -98,13 +98,9 @@ def _thin_examples(known: KnownLabels, examples: Arrays) -> Arrays:
 
 def _add_links(known: KnownLabels | None, first: Arrays, second: Arrays) -> Arrays:
     links = {key: first[key] + second[key] for key in _SUMMED_PARTS if key in first}
-    links |= _as_arrays(borders_of(first) + borders_of(second))
+    links |= matrix_arrays(matrix_of(first) + matrix_of(second))
     if known is not None:
         links |= _thin_examples(
             known, {part: np.concatenate([first[part], second[part]]) for part in _EXAMPLE_PARTS}
         )
     return links
-
-
-def _as_arrays(matrix: sparse.csr_array) -> Arrays:
-    return {part: getattr(matrix, part) for part in _SPARSE_PARTS}

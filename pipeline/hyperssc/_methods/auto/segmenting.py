@@ -19,6 +19,8 @@ from ..job import Job, Problem
 from ..lottery import draw_tickets
 
 SAMPLED_OBJECTS = 20_000
+DRAW = 0
+"""Samples are drawn alike whatever the run's seed, so that a scene has one map."""
 _STEP = 4
 _OBJECTS_A_CLUSTER = 8
 # Objects near a tile's edge are grown with this much of the next tile, so that both see the same ones.
@@ -82,7 +84,7 @@ def segment(job: Job, model: Arrays) -> Segments:
     project = partial(_project_tile, job.glimpse, Projection.from_arrays(model), layer)
     valid_pixels = int(stages.reduce("features", stages.map("features", project, tiles))["valid"])
     share = min(1.0, 1.2 * SAMPLED_OBJECTS * segments.step**2 / valid_pixels)
-    offers = stages.map("objects", partial(_segment_tile, segments, job.settings.seed, share), tiles)
+    offers = stages.map("objects", partial(_segment_tile, segments, share), tiles)
     return Segments(layer, segments.objects, segments.step, offers)
 
 
@@ -100,7 +102,7 @@ def _project_tile(glimpse: Glimpse, projection: Projection, layer: Layer, tile: 
     return {"valid": np.array(count)}
 
 
-def _segment_tile(segments: Segments, seed: int, share: float, tile: Window) -> Arrays:
+def _segment_tile(segments: Segments, share: float, tile: Window) -> Arrays:
     frame = segments.frame(tile)
     features, core = segments.read_features(frame), tile.within(frame)
     objects, centres = grow_objects(features, features[..., -1] == 0, segments.step)
@@ -110,6 +112,6 @@ def _segment_tile(segments: Segments, seed: int, share: float, tile: Window) -> 
     scatter = np.array(scatter_within(features, own, centres))
     stored = {"objects": objects, "centres": centres, "sizes": sizes, "scatter": scatter}
     segments.objects.save(tile_name(tile), stored)
-    tickets = draw_tickets(seed, tile, len(centres))
+    tickets = draw_tickets(DRAW, tile, len(centres))
     offered = (sizes > 0) & (tickets < share)
     return {"tickets": tickets[offered], "centres": centres[offered], "sizes": sizes[offered]}
