@@ -19,3 +19,12 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # numba found no writable folder
         return numba.njit(**options)(function)
+
+
+def first_call() -> None:
+    """Pay now for what numba loads when a process first calls a kernel."""
+    kernel(_nothing)()
+
+
+def _nothing() -> None:
+    pass

@@ -1,5 +1,7 @@
 """The `hyperssc` command. Its modules import the library inside each command, so that `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -50,6 +52,9 @@ class _WithoutCredentials(logging.Formatter):
 def main() -> None:
     verbose = "--verbose" in sys.argv
     _set_up_output(verbose)
+    # Most objects come from imports and live to the end, so collections, the last above all, only cost time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # As a batch system stops a job.
     try:
         _app(prog_name="hyperssc")

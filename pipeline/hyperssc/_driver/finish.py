@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import zarr  # noqa: F401  (every run ends by writing Zarr; imported here, it loads while the workers start)
 from scipy import sparse
 
 from hyperssc_storage.result_store import Draft, StoredArray

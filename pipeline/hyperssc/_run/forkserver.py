@@ -4,11 +4,15 @@ A server process imports the libraries while the command itself does, and worker
 ready to run. This module imports nothing heavy, so that it can be called first.
 """
 
+import atexit
+import contextlib
 import multiprocessing
 import os
 import signal
 
+MODULES_VARIABLE = "_HYPERSSC_PRELOAD"
 _WORKER_ENVIRONMENT = {
+    "PYTHONSAFEPATH": "1",  # A user's own random.py in the working folder must not be imported.
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
@@ -26,15 +30,23 @@ def start_forkserver(modules: list[str]) -> None:
         return
     from multiprocessing import forkserver
 
-    os.environ.update(_WORKER_ENVIRONMENT)
-    multiprocessing.set_forkserver_preload(["distributed", *modules])
+    os.environ.update({**_WORKER_ENVIRONMENT, MODULES_VARIABLE: " ".join(modules)})
+    multiprocessing.set_forkserver_preload(["hyperssc._run.preload"])
     # Inherited by the workers: Ctrl-C is for this process to handle, which then closes them.
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         forkserver.ensure_running()
     finally:
         signal.signal(signal.SIGINT, handler)
+    atexit.register(_stop, getattr(forkserver._forkserver, "_forkserver_pid", None))  # type: ignore[attr-defined]
     _started = True
+
+
+def _stop(server: int | None) -> None:
+    """It would end by itself, but only after its imports: too late for a command that was refused."""
+    if server is not None:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(server, signal.SIGKILL)
 
 
 def start_method() -> str:
