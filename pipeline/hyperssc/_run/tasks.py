@@ -11,6 +11,7 @@ from typing import Any
 
 import cloudpickle
 import distributed
+import numpy as np
 
 from hyperssc_storage.errors import InputError, RunError
 
@@ -18,9 +19,9 @@ from .. import _version
 from .failures import RESUME_HINT, explain
 from .threads import single_threaded
 
-_LONGEST_BATCH = 16
+_LONGEST_BATCH = 64
 # Enough tasks for each thread that the last ones finish together.
-_TASKS_A_THREAD = 16
+_TASKS_A_THREAD = 12
 _POLL_SECONDS = 2.0
 
 _log = logging.getLogger("hyperssc")
@@ -33,7 +34,7 @@ class _Failure:
     error: InputError | RunError
 
 
-def _run_batch(task: tuple[str, bytes, bytes]) -> list[Any] | _Failure:
+def _run_batch(task: tuple[str, Any, bytes]) -> list[Any] | _Failure:
     version, function, items = task
     try:
         if version != _version.__version__:
@@ -65,7 +66,8 @@ class Tasks:
         """
         size = 1 if near is not None else self._batch_size(len(items))
         starts = range(0, len(items), size)
-        shared = _version.__version__, cloudpickle.dumps(function)
+        # Dask passes an array on as it is, where it would copy bytes at every hop.
+        shared = _version.__version__, np.frombuffer(cloudpickle.dumps(function), np.uint8)
         batches = [(*shared, cloudpickle.dumps(items[start : start + size])) for start in starts]
         token = uuid.uuid4().hex[:12]
         keys = [f"{name}-{token}-{start}" for start in starts]

@@ -1,0 +1,86 @@
+"""The examples of the README and the manual run as they are printed, and their links lead somewhere."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+import typer
+from rasterio.transform import Affine
+
+import hyperssc
+from harness import field_scene
+from hyperssc._cli import _app
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These need a cluster or a bucket, which the deployment tests provide. Here their flags are checked.
+ELSEWHERE = "--scheduler", "s3://"
+
+
+def examples(page):
+    """Each Python block, and each `hyperssc` line of the other blocks, in order."""
+    for language, body in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.S | re.M):
+        if language == "python":
+            yield body
+        else:
+            lines = (line.removeprefix(".venv/bin/") for line in body.splitlines())
+            yield from (shlex.split(line, comments=True) for line in lines if line.startswith("hyperssc "))
+
+
+@pytest.fixture(scope="module")
+def user_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    for name, seed in (("scene", 0), ("next", 1)):
+        cube, truth = field_scene(24, 32, classes=4, field=8, noise=0.02)
+        cube += np.random.default_rng(seed).normal(0, 0.01, cube.shape).astype(np.float32)
+        cube.tofile(folder / f"{name}.img")
+        (folder / f"{name}.hdr").write_text(
+            "ENVI\nsamples = 32\nlines = 24\nbands = 24\ndata type = 4\ninterleave = bip\n"
+            "map info = {UTM, 1, 1, 500000, 4100000, 30, 30, 11, North, WGS-84}\n"
+            f"wavelength = {{{', '.join(str(400 + 85 * band) for band in range(24))}}}\n"
+        )
+    grid = {"crs": "EPSG:32611", "transform": Affine(30, 0, 500_000, 0, -30, 4_100_000)}
+    for name, values in (("truth", truth), ("known", truth * (np.arange(32) % 8 == 4))):
+        with rasterio.open(
+            folder / f"{name}.tif", "w", width=32, height=24, count=1, dtype="uint8", **grid
+        ) as file:
+            file.write(values, 1)
+    return folder
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)
+def test_examples_run(page, user_files, tmp_path, monkeypatch, client):
+    monkeypatch.chdir(shutil.copytree(user_files, tmp_path / "work"))
+    command = typer.main.get_command(_app)
+    if page.name == "report.md":  # It starts from a result.
+        command.main(["cluster", "scene.hdr", "-k", "4", "-o", "map.zarr"], standalone_mode=False)
+    for example in examples(page):
+        if isinstance(example, str):
+            exec(example, {"client": client, "hyperssc": hyperssc})
+        elif any(mark in word for word in example for mark in ELSEWHERE):
+            assert not command.commands[example[1]].make_context(example[1], example[2:]).args
+        else:
+            monkeypatch.setattr(sys, "argv", example)
+            assert not command.main(example[1:], standalone_mode=False)
+            assert (
+                "-o" not in example
+                or "--dry-run" in example
+                or Path(example[example.index("-o") + 1]).exists()
+            )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
