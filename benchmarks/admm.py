@@ -2,8 +2,8 @@
 
     python benchmarks/admm.py [--workers N] [--no-textbook]
 
-The iterations are those of a real run on worker processes, with their messages and checkpoints. Processor
-time is that of the client, the scheduler and the workers together.
+The iterations are those of a real run on worker processes, with their messages and any checkpoint that
+falls due. Processor time is that of the client, the scheduler and the workers together.
 """
 
 import argparse

@@ -10,6 +10,7 @@ import pytest
 import hyperssc
 from harness import field_scene, loopback_cluster
 from hyperssc._methods.admm import checkpoints, engine, lanes, layout
+from hyperssc._represent.exact_sums import STEP, add_steps, narrowed
 from hyperssc._run import shelves, tasks
 
 CUBE = field_scene(10, 15, 8, field=5, noise=0.05)[0]
@@ -81,6 +82,19 @@ def test_blocks_on_disk_change_no_bit(budget, client, expected, monkeypatch):
     monkeypatch.setattr(shelves.BlockStore, "_read", lambda *given: reads.append(read(*given)))
     assert_identical(run(client), expected)
     assert reads
+
+
+@pytest.mark.parametrize(("size", "dtype"), [(0.01, np.int32), (100, np.float64)])
+def test_sums_are_the_same_in_any_order_and_lose_nothing_in_transit(size, dtype):
+    terms = np.random.default_rng(0).normal(0, size, (50, 3, 40)).astype(np.float32)
+    forward, backward = np.zeros((2, 3, 40))
+    for first, last in zip(terms, terms[::-1], strict=True):
+        add_steps(forward, first)
+        add_steps(backward, last)
+
+    assert narrowed(forward).dtype == dtype
+    np.testing.assert_array_equal(narrowed(forward), backward)
+    np.testing.assert_allclose(forward * STEP, terms.sum(axis=0, dtype=np.float64), rtol=0, atol=25 * STEP)
 
 
 def test_block_size_changes_only_rounding(client, expected, monkeypatch):

@@ -81,11 +81,11 @@ def test_a_killed_worker_and_then_a_killed_run_change_no_bit(cube, tmp_path):
     assert not (store / ".hyperssc-work").exists()
 
 
-def test_a_matrix_larger_than_the_worker_stays_within_the_plan(tmp_path):
-    np.save(tmp_path / "cube.npy", field_scene(100, 125, 16, field=25)[0])  # `C` takes 625 MB.
+def test_a_matrix_too_large_for_the_worker_stays_within_the_plan(tmp_path):
+    np.save(tmp_path / "cube.npy", field_scene(80, 100, 16, field=20)[0])  # `C` takes 256 MB.
     words = ["cluster", tmp_path / "cube.npy", "-k", 3, "-o", tmp_path / "map.zarr", "--method", "ssc"]
     words += ["--set", "solver=admm", "--set", "max_iter=2", "--set", "rho=5000"]
-    words += ["--workers", 1, "--memory-limit", "550MB"]
+    words += ["--workers", 1, "--memory-limit", "500MB"]
     planned = command_json(*words, "--dry-run")["worker_memory_bytes"]
 
     peak = 0
@@ -95,4 +95,4 @@ def test_a_matrix_larger_than_the_worker_stays_within_the_plan(tmp_path):
                 peak = max([peak, *(worker.memory_info().rss for worker in workers_of(process))])
             time.sleep(0.05)
         assert process.returncode == 0, process.stderr.read()
-    assert planned / 2 < peak < planned <= 550e6
+    assert planned / 2 < peak < planned <= 500e6

@@ -15,6 +15,7 @@ from hyperssc_storage.result_store import Draft, StoredArray
 from hyperssc_storage.scratch import Arrays
 
 from ..._represent.admm import Corrector, Model
+from ..._represent.exact_sums import STEP
 from ..._run.failures import RESUME_HINT
 from ..._run.shelves import leased_shelf
 from ..._run.stages import Output
@@ -28,10 +29,10 @@ from .layout import Layout
 
 _RESIDUALS = ("coefficients", "multipliers")
 # Iterations get this many times the time that a checkpoint takes.
-_WORK_A_CHECKPOINT = 15
+_WORK_A_CHECKPOINT = 20
 _LEAST_CHECKPOINT_SECONDS = 2.0
-# Until a checkpoint has been timed, it is taken to cost an iteration, up to this.
-_LONGEST_GUESS_SECONDS = 20.0
+# Until a checkpoint has been timed, it is taken to cost two iterations, up to this.
+_LONGEST_GUESS_SECONDS = 3.0
 _MOST_FRUITLESS_LOSSES = 5
 
 _log = logging.getLogger("hyperssc")
@@ -83,6 +84,7 @@ class _Solver:
         self._stages, self._coding, self._crew = job.stages, coding, crew
         self._checkpoints, self._final = checkpoints, final
         self._correct = Corrector(model)
+        self._projection = np.empty((model.basis.shape[1], model.shape[1]))
         self._edges: list[Edges] = []
         self._fruitless_losses = 0
 
@@ -114,7 +116,7 @@ class _Solver:
             start = time.monotonic()
             iterate = self._step(iterate)
             now = time.monotonic()
-            cost = saving_seconds or min(now - start, _LONGEST_GUESS_SECONDS)
+            cost = saving_seconds or min(2 * (now - start), _LONGEST_GUESS_SECONDS)
             interval = max(_LEAST_CHECKPOINT_SECONDS, _WORK_A_CHECKPOINT * cost)
             # Each loss since the last checkpoint brings the next one forward, so short-lived workers get on.
             if now - saved_at >= interval / 4**self._fruitless_losses and not self._is_done(iterate):
@@ -135,11 +137,12 @@ class _Solver:
         above = [nothing, *(edges.bottom for edges in self._edges[:-1])]
         below = [*(edges.top for edges in self._edges[1:]), nothing]
         items = list(zip(self._crew.lanes, map(Edges, above, below), strict=True))
-        projection, squares = np.zeros(iterate.correction.shape), {}
+        projection, squares = self._projection, {}
+        projection[...] = 0
         for index, sweep in self._crew.visit(partial(lanes.sweep, iterate.number, iterate.correction), items):
             projection += sweep.projection
             squares[index], self._edges[index] = sweep.squares, sweep.edges
-        correction = self._correct(projection)
+        correction = self._correct(np.multiply(projection, STEP, out=projection))
 
         change, size = np.sqrt(np.concatenate([squares[index] for index in sorted(squares)]).sum(axis=0))
         # Columns that add up to 1 give `C` a norm of at least 1.

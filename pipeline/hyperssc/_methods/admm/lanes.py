@@ -14,7 +14,7 @@ import numpy as np
 from hyperssc_storage.result_store import StoredArray
 
 from ..._represent.admm import Model, Stepper
-from ..._represent.exact_sums import add_exactly
+from ..._represent.exact_sums import STEP, add_steps, narrowed
 from ..._run.shelves import BlockStore, Shelf
 from .layout import Layout
 
@@ -54,7 +54,7 @@ class Edges:
 @dataclass(frozen=True)
 class Sweep:
     projection: np.ndarray
-    """The lane's term of `VᵀX`."""
+    """The lane's term of `VᵀX`, in steps."""
     squares: np.ndarray
     """For each block, as `Stepper.advance` gives them."""
     edges: Edges
@@ -95,12 +95,12 @@ def sweep(iteration: int, correction: np.ndarray, item: tuple[Lane, Edges]) -> S
         next_above = _last_rows(state, halo)
         term, sums = held.stepper.advance(state, lane.layout.rows(block).start, correction, above, below)
         held.store.put(block, state)
-        add_exactly(projection, term)
+        add_steps(projection, term)
         squares.append(sums)
         above = next_above
     edges = _edges(held.store, lane)
     shelf[lane.key(iteration + 1)] = held
-    return Sweep(projection, np.array(squares), edges)
+    return Sweep(narrowed(projection), np.array(squares), edges)
 
 
 def save(iteration: int, state: StoredArray, lane: Lane) -> Missing | None:
@@ -140,15 +140,15 @@ def affinity_product(final: StoredArray, scales: np.ndarray, lane: Lane, vectors
         for block in lane.blocks:
             store.put(block, np.abs(_read_block(final, layout, block, layout.atoms)))
     # A power of two brings each vector to the size that exact sums expect, and rounds nothing.
-    sizes = np.ldexp(1.0, np.frexp(np.abs(vectors).max(axis=0))[1] + layout.atoms.bit_length() // 2)
+    sizes = np.ldexp(1.0, np.frexp(np.abs(vectors).max(axis=0))[1])
     plain = (vectors / sizes).astype(np.float32, order="C")
     scaled, product = scales[:, None] * plain, np.zeros(vectors.shape)
     for block in lane.blocks:
         values, rows = store.get(block), layout.rows(block)
-        add_exactly(product[rows.start : rows.stop], values @ scaled)
-        add_exactly(product, scales[:, None] * (values.T @ plain[rows.start : rows.stop]))
+        add_steps(product[rows.start : rows.stop], values @ scaled)
+        add_steps(product, scales[:, None] * (values.T @ plain[rows.start : rows.stop]))
     shelf[lane.key(_FINAL)] = store
-    return product * sizes
+    return product * (STEP * sizes)
 
 
 def _new_store(lane: Lane) -> BlockStore:
