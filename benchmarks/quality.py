@@ -28,8 +28,8 @@ HEADER = ["Pines", "85×70", "Salinas-A", "Pavia", "Jasper", "Samson", "Mean"]
 WITHOUT = {
     "the SSC graph": ("hyperssc._represent.atom_graph._SSC_WEIGHT", 0.0),
     "the border graph": ("hyperssc._represent.atom_graph._BORDER_WEIGHT", 0.0),
-    "MNF features": ("hyperssc._reduce.features._WEIGHTS", (1.0, 0.0, 0.45)),
-    "brightness": ("hyperssc._reduce.features._WEIGHTS", (1.0, 2.0, 0.0)),
+    "MNF features": ("hyperssc._reduce.features._WEIGHTS", (1.0, 0.0, 0.4)),
+    "brightness": ("hyperssc._reduce.features._WEIGHTS", (1.0, 2.2, 0.0)),
     "superpixel growth": ("hyperssc._reduce.superpixels._SWEEPS", 0),
     "the extra eigenvectors": ("hyperssc._cut.diffusion.BREADTHS", (1.0,) * 4),
     "cutting finely and merging": ("hyperssc._cut.diffusion._OVERCUT", 1.0),

@@ -113,6 +113,12 @@ def test_spectra_of_a_scene_too_large_to_read_twice_are_close_to_the_means(clust
         )
 
 
+def test_a_faint_trend_does_not_cut_a_fine_grained_scene_by_geography(cluster):
+    cube, truth = field_scene(130, 130, 60, 4, field=5, noise=0.003)
+    haze = np.random.default_rng(1).normal(0, 0.01, 60) * np.linspace(-1, 1, 130)[:, None]
+    assert accuracy(cluster(cube + haze, 4), truth) > 0.97
+
+
 def test_a_road_one_pixel_wide_survives(cluster):
     cube, truth = field_scene(64, 64, classes=3, field=16, noise=0.03)
     y, x = np.indices(truth.shape)

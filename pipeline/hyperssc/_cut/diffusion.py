@@ -13,7 +13,7 @@ from .spectral import unit_rows
 _UNIFORM_SHARE = 0.003
 # Modes for each cluster. No one number suits every scene, so each of these gets a vote.
 BREADTHS = 1.3, 1.1, 1.5, 1.7
-_FEATURE_WEIGHT = 0.3
+FEATURE_WEIGHT = 0.3
 _OVERCUT = 1.5
 # With fewer, atoms must be represented by other clusters' atoms, and the graph misleads.
 _LEAST_ATOMS_A_CLUSTER = 3
@@ -51,13 +51,19 @@ def slow_modes(graph: sparse.csr_array, n_clusters: int) -> Modes:
     return Modes(1 - values[-2::-1], vectors[:, -2::-1])
 
 
-def embed_atoms(modes: Modes, atoms: np.ndarray, n_clusters: int, breadth: float = BREADTHS[0]) -> np.ndarray:
+def embed_atoms(
+    modes: Modes,
+    atoms: np.ndarray,
+    n_clusters: int,
+    breadth: float = BREADTHS[0],
+    feature_weight: float = FEATURE_WEIGHT,
+) -> np.ndarray:
     """Slower modes weigh more, so that a large uniform area is not split before distinct ones are."""
     if len(atoms) < _LEAST_ATOMS_A_CLUSTER * n_clusters:
         return _unit_spread(atoms.astype(float))
     count = _mode_count(n_clusters, breadth)
     directions = unit_rows(modes.shapes[:, :count] / modes.rates[:count])
-    return np.hstack([_unit_spread(directions), _FEATURE_WEIGHT * _unit_spread(atoms.astype(float))])
+    return np.hstack([_unit_spread(directions), feature_weight * _unit_spread(atoms.astype(float))])
 
 
 def round_embedding(embedding: np.ndarray, n_clusters: int, draw: int) -> np.ndarray:
@@ -95,6 +101,19 @@ def score_counts(graph: sparse.csr_array, modes: Modes, atoms: np.ndarray, count
     embeddings = ((embed_atoms(modes, atoms, count), count) for count in counts)
     return np.array(
         [max(modularity(_round_once(*problem, run)) for run in range(2)) for problem in embeddings]
+    )
+
+
+def spectral_fit(modes: Modes, atoms: np.ndarray, points: np.ndarray, n_clusters: int) -> float:
+    """How much of the variance of `points` a quick cut explains, as a share of what k-means of them does."""
+
+    def explained(clusters: np.ndarray) -> float:
+        clusters = np.unique(clusters, return_inverse=True)[1]
+        return float(group_means(points, clusters)[clusters].var(axis=0).sum())
+
+    best = explained(kmeans(points, n_clusters, 0, restarts=1))
+    return (
+        explained(_round_once(embed_atoms(modes, atoms, n_clusters), n_clusters, 0)) / best if best else 1.0
     )
 
 

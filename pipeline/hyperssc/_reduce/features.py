@@ -19,7 +19,8 @@ _LOW_NOISE = 12
 _BRIGHTNESS = _PRINCIPAL + _LOW_NOISE
 SHAPE_FEATURES = [*range(_PRINCIPAL), _BRIGHTNESS]
 """The features that vary smoothly with a mixture of materials."""
-_WEIGHTS = (1.0, 2.0, 0.45)
+_WEIGHTS = (1.0, 2.2, 0.4)
+_SHRINKAGE = 0.001
 # Spectra darker than half the scene's level keep some of their darkness, instead of amplifying noise.
 _SOFTNESS = 0.25
 _DARKNESS = 0.1
@@ -105,9 +106,9 @@ def fit_projection(moments: Arrays, level: float) -> Projection:
     soft_covariance = moments["soft_squares"] / count - np.outer(soft_mean, soft_mean)
     unit_covariance = moments["unit_squares"] / count - np.outer(unit_mean, unit_mean)
     noise = moments["noise"] / max(int(moments["pair_count"]), 1)
-    # With about as few pixels as bands, exact whitening would return the grid's own waves, not the scene.
-    shrinkage = max(1e-6, (bands / count) ** 3)
-    noise += (shrinkage * np.trace(noise) + _RESOLUTION**2) / bands * np.eye(bands)
+    # Exact whitening would bring out faint, smooth trends, such as haze or a detector's smile, and with few
+    # pixels the grid's own waves. The map would then be cut by geography.
+    noise += ((_SHRINKAGE + 1 / count) * np.trace(noise) + _RESOLUTION**2 / bands) * np.eye(bands)
     principal = linalg.eigh(soft_covariance)[1][:, ::-1][:, :_PRINCIPAL]
     low_noise = linalg.eigh(unit_covariance, noise)[1][:, ::-1][:, :_LOW_NOISE]
 

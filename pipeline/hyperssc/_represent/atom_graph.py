@@ -7,7 +7,7 @@ from .._jit import kernel
 from .working_set import solve_among
 
 _SSC_WEIGHT = 1.0
-_BORDER_WEIGHT = 2.0
+_BORDER_WEIGHT = 2.5
 _ALLOWED_NEIGHBOURS = 40
 _SCALE_NEIGHBOUR = 7
 _FIT_WEIGHT = 8.0
@@ -17,8 +17,8 @@ _POOLING = 0.25
 _BLOCK = 256
 
 
-def atom_graph(atoms: np.ndarray, borders: sparse.sparray) -> sparse.csr_array:
-    """The SSC graph plus the border graph: symmetric, and each scaled to its total weight.
+def atom_graphs(atoms: np.ndarray, borders: sparse.sparray) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """The SSC graph and the border graph: symmetric, and each scaled to its total weight.
 
     `borders` holds the length of border between the objects of each pair of atoms.
     """
@@ -34,7 +34,7 @@ def atom_graph(atoms: np.ndarray, borders: sparse.sparray) -> sparse.csr_array:
     first, second = touching.coords
     gaps = _squared_gaps(atoms, first, second)
     touching.data *= np.exp(-gaps / (_BORDER_WIDTH * widths[first] * widths[second]))
-    return _SSC_WEIGHT * _symmetric(codes) + _BORDER_WEIGHT * _symmetric(touching.tocsr())
+    return _SSC_WEIGHT * _symmetric(codes), _BORDER_WEIGHT * _symmetric(touching.tocsr())
 
 
 def _nearest_others(atoms: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from ..._cut.propagation import fit_blend, new_clusters, propagate
 from ..._expand.pixel_decision import gaussian_logits
 from ..._reduce.features import FEATURES, SHAPE_FEATURES
 from ..._reduce.landmarks import sum_by_group
-from ..._represent.atom_graph import atom_graph
+from ..._represent.atom_graph import atom_graphs
 from ..._run.stages import Output, Outputs
 from ..job import Job
 from .atoms import matrix_arrays, matrix_of
@@ -21,6 +21,9 @@ from .atoms import matrix_arrays, matrix_of
 _MOST_CHOSEN = 24
 _CANDIDATES_SHOWN = 5
 _LEAST_VARIANCE = 1e-3
+# Below this, the borders have drowned the spectra, as on a small scene of fine texture. They then give way.
+_LEAST_FIT = 0.6
+_SMALL_SCENE_PIXELS_AN_ATOM = 8
 
 
 def cut_atoms(job: Job, atoms: Output, links: Arrays) -> tuple[Arrays, dict[str, Any]]:
@@ -53,19 +56,25 @@ def _analyse(stored: Output, links: Arrays, count: int | None, classes: int) -> 
             f"Cannot make {count or 2} clusters: the scene has only {len(atoms)} distinct objects. Lower -k, "
             "or cluster single pixels with --method ssc or kmeans."
         )
-    graph, chosen = atom_graph(atoms, matrix_of(links)), {}
+    ssc, borders = atom_graphs(atoms, matrix_of(links))
+    graph, chosen = ssc + borders, {}
     if count is None:
         counts = range(max(2, classes), max(classes, min(_MOST_CHOSEN, len(atoms))) + 1)
         scores = diffusion.score_counts(graph, diffusion.slow_modes(graph, counts[-1]), atoms, counts)
         chosen["ranking"] = np.c_[counts, scores][np.argsort(-scores, kind="stable")]
         count = int(chosen["ranking"][0, 0])
-    modes = diffusion.slow_modes(graph, count)
-    return {"atoms": atoms, "n_clusters": np.array(count), **matrix_arrays(graph), **vars(modes), **chosen}
+    modes, feature_weight = diffusion.slow_modes(graph, count), diffusion.FEATURE_WEIGHT
+    at_risk = count > classes and links["mass"].mean() < _SMALL_SCENE_PIXELS_AN_ATOM
+    if at_risk and diffusion.spectral_fit(modes, atoms, atoms[:, SHAPE_FEATURES], count) < _LEAST_FIT:
+        modes, feature_weight = diffusion.slow_modes(ssc + borders / 10, count), 10 * feature_weight
+    chosen |= {"n_clusters": np.array(count), "feature_weight": np.array(feature_weight)}
+    return {"atoms": atoms, **matrix_arrays(graph), **vars(modes), **chosen}
 
 
 def _embedding(graph: Arrays, draw: int = 0) -> np.ndarray:
     modes = diffusion.Modes(graph["rates"], graph["shapes"])
-    return diffusion.embed_atoms(modes, graph["atoms"], int(graph["n_clusters"]), diffusion.BREADTHS[draw])
+    count, breadth = int(graph["n_clusters"]), diffusion.BREADTHS[draw]
+    return diffusion.embed_atoms(modes, graph["atoms"], count, breadth, float(graph["feature_weight"]))
 
 
 def _candidate_cuts(stored: Output, draw: int) -> Arrays:

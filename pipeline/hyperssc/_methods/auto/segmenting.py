@@ -22,6 +22,7 @@ SAMPLED_OBJECTS = 20_000
 DRAW = 0
 """Samples are drawn alike whatever the run's seed, so that a scene has one map."""
 _STEP = 4
+_LEAST_OBJECTS = 1000
 _OBJECTS_A_CLUSTER = 8
 # Objects near a tile's edge are grown with this much of the next tile, so that both see the same ones.
 _HALO = 8
@@ -73,7 +74,7 @@ def fit_features(job: Job) -> Projection:
 
 def object_step(job: Job) -> np.ndarray:
     """The side of an object's first cell: smaller on a scene that would have too few objects."""
-    wanted = _OBJECTS_A_CLUSTER * (job.n_clusters or 4)
+    wanted = max(_LEAST_OBJECTS, _OBJECTS_A_CLUSTER * (job.n_clusters or 0))
     return np.clip(int(np.sqrt(job.valid_pixels / wanted)), 1, _STEP)
 
 
