@@ -1,0 +1,48 @@
+"""Stores of format version 1, as that release wrote them. Every later release must pass with these same files."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+
+import hyperssc
+from harness import command_json, run_command, stored
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
+TRANSFORM = [30, 0, 500_000, 0, -30, 4_100_000]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return dict(np.load(FIXTURES / "expected.npz"))
+
+
+def test_the_cube_store_opens_whole(expected):
+    cube = hyperssc.open_cube(FIXTURES / "cube.zarr")
+    np.testing.assert_array_equal(cube.values, expected["cube"])
+    assert cube.gain.values.tolist() == [1e-4] * 8
+    facts = command_json("info", FIXTURES / "cube.zarr")
+    assert (facts["nodata"], facts["bad_bands"], facts["crs"]) == (-9999, [5], "EPSG:32611")
+    assert (facts["transform"], facts["wavelengths_nm"]) == (TRANSFORM, list(range(450, 1200, 100)))
+
+
+@pytest.mark.parametrize(("name", "heading"), [("result.zarr", "Cluster 1"), ("labelled.zarr", "forêt")])
+def test_a_result_store_scores_exports_reports_and_applies(expected, tmp_path, name, heading):
+    result, labels = FIXTURES / name, stored(FIXTURES / name)
+    assert hyperssc.score(result, expected["truth"])["oa"] == 1
+    means = [expected["cube"][labels == number, 0].mean() / 1e4 for number in stored(result, "cluster")]
+    np.testing.assert_allclose(stored(result, "spectra")[:, 0], means, rtol=1e-5)
+
+    run_command("export", result, "-o", tmp_path / "map.tif")
+    with rasterio.open(tmp_path / "map.tif") as file:
+        assert (file.crs.to_epsg(), list(file.transform)[:6]) == (32611, TRANSFORM)
+        np.testing.assert_array_equal(file.read(1), labels)
+    run_command("report", result, "-o", tmp_path / "report.html")
+    assert heading in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+    run_command("apply", result, FIXTURES / "cube.zarr", "-o", tmp_path / "applied.zarr")
+    np.testing.assert_array_equal(stored(tmp_path / "applied.zarr"), labels)
+    np.testing.assert_allclose(
+        stored(tmp_path / "applied.zarr", "confidence"), stored(result, "confidence"), atol=0.05
+    )
