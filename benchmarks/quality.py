@@ -30,6 +30,7 @@ WITHOUT = {
     "the border graph": ("hyperssc._represent.atom_graph._BORDER_WEIGHT", 0.0),
     "MNF features": ("hyperssc._reduce.features._WEIGHTS", (1.0, 0.0, 0.4)),
     "brightness": ("hyperssc._reduce.features._WEIGHTS", (1.0, 2.2, 0.0)),
+    "the floor under the noise": ("hyperssc._reduce.features._SHRINKAGE", 0.0),
     "superpixel growth": ("hyperssc._reduce.superpixels._SWEEPS", 0),
     "the extra eigenvectors": ("hyperssc._cut.diffusion.BREADTHS", (1.0,) * 4),
     "cutting finely and merging": ("hyperssc._cut.diffusion._OVERCUT", 1.0),
@@ -134,6 +135,8 @@ def analyst_column(scene: str) -> dict[str, object]:
     by_doubt = wrong[np.argsort(result.confidence.values[truth > 0], kind="stable")]
     tenth = len(wrong) // 10
     seeded = [auto(cube, truth, seed).ravel() for seed in SEEDS]
+    between_seeds = np.mean([adjusted_rand_score(*pair) for pair in itertools.combinations(seeded, 2)])
+    flipped = adjusted_rand_score(labels.ravel(), auto(cube[::-1], truth)[::-1].ravel())
     candidates = hyperssc.cluster(cube, "auto").attrs["diagnostics"]["k_candidates"]
     return {
         "True K": class_count(truth),
@@ -142,8 +145,8 @@ def analyst_column(scene: str) -> dict[str, object]:
         "% wrong, least confident tenth": 100 * float(by_doubt[:tenth].mean()),
         "% wrong, the rest": 100 * float(by_doubt[tenth:].mean()),
         "% that `apply` repeats": agreement,
-        "ARI between seeds": f"{np.mean([adjusted_rand_score(*pair) for pair in itertools.combinations(seeded, 2)]):.2f}",
-        "ARI with a flipped copy": f"{adjusted_rand_score(labels.ravel(), auto(cube[::-1], truth)[::-1].ravel()):.2f}",
+        "ARI between seeds": f"{between_seeds:.2f}",
+        "ARI with a flipped copy": f"{flipped:.2f}",
     }
 
 

@@ -82,9 +82,7 @@ def project_l2_ssc(bandwidth: float) -> None:
     short, long = (cluster(*arguments, f"max_iter={count}")[1]["code"] for count in (4, 14))
     core_seconds = 2 * (long - short) / 10 * (PAVIA_PIXELS / (140 * 80)) ** 2
     moved, state = 12 * PAVIA_PIXELS * (PAVIA_BANDS + 1), 4 * PAVIA_PIXELS**2
-    print(
-        f"\n`l2-ssc`: {core_seconds:.0f} core-seconds an iteration, {moved / 1e6:.0f} MB for each worker in it"
-    )
+    print(f"\n`l2-ssc`: {core_seconds:.0f} core-seconds an iteration; {moved / 1e6:.0f} MB for each worker")
 
     def row(workers: int) -> list[object]:
         work, relay = core_seconds / workers, workers * moved / bandwidth

@@ -43,7 +43,7 @@ def test_real_scenes_are_mapped_well_and_doubt_marks_the_errors(cluster, scenes)
             != truth[truth > 0]
         )
         doubtful = confidence <= np.quantile(confidence, 0.1)
-        assert wrong[doubtful].mean() > wrong[~doubtful].mean()
+        assert wrong[doubtful].mean() > wrong[~doubtful].mean() or not wrong.any()
         accuracies.append(scores["oa"])
     assert np.mean(accuracies) >= 0.83
 

@@ -1,4 +1,4 @@
-"""Stores of format version 1, as that release wrote them. Every later release must pass with these same files."""
+"""Stores of format version 1, which every later release must open. The files are never regenerated."""
 
 from pathlib import Path
 
