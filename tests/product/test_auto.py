@@ -71,7 +71,7 @@ def test_superpixels_equal_a_plain_implementation():
         owner = numbers[
             np.where(reachable, ((points[:, None] - centres) ** 2).sum(axis=2), np.inf).argmin(axis=1)
         ]
-    objects, _ = grow_objects(features, valid, 4)
+    objects, _, _ = grow_objects(features, valid, 4)
     np.testing.assert_array_equal(objects[valid], np.unique(owner, return_inverse=True)[1])
     assert (objects[~valid] == -1).all()
 
@@ -82,6 +82,18 @@ def test_units_and_the_kind_of_array_do_not_change_the_map(cluster):
     band_first = xarray.DataArray(cube.transpose(2, 0, 1).copy(), dims=("band", "y", "x"))
     for variant in (cube * 1e-4, cube * 37.0, dask.array.from_array(cube, chunks=25), band_first):
         np.testing.assert_array_equal(cluster(variant, 5).labels.values, expected)
+
+
+def test_layout_and_units_change_no_pixel_of_a_real_map(cluster, scenes, tmp_path):
+    cube, maps = scenes[0][0], []
+    for interleave, axes in (("bip", (0, 1, 2)), ("bil", (0, 2, 1)), ("bsq", (2, 0, 1))):
+        cube.transpose(axes).astype(">u2").tofile(tmp_path / interleave)
+        header = f"ENVI\nsamples = 145\nlines = 145\nbands = 200\ndata type = 12\ninterleave = {interleave}\n"
+        (tmp_path / f"{interleave}.hdr").write_text(header + "byte order = 1\n")
+        maps.append(cluster(tmp_path / f"{interleave}.hdr", 16).labels.values)
+    for variant in (np.asfortranarray(cube), cube * 0.0037, cube * np.float32(1e-4)):
+        maps.append(cluster(variant, 16).labels.values)
+    assert all(np.array_equal(labels, maps[0]) for labels in maps)
 
 
 def test_tiles_leave_no_trace_and_a_rare_material_gets_its_cluster(cluster):

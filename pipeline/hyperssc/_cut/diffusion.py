@@ -7,6 +7,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .._reduce.landmarks import sum_by_group
+from .._reduce.nearest import nearest
 from .kmeans import kmeans
 from .spectral import unit_rows
 
@@ -18,6 +19,7 @@ _OVERCUT = 1.5
 # With fewer, atoms must be represented by other clusters' atoms, and the graph misleads.
 _LEAST_ATOMS_A_CLUSTER = 3
 _ROUNDINGS = 8
+_CONSENSUS_STEPS = 5
 # Below 1, modularity prefers fewer and larger clusters.
 _RESOLUTION = 0.35
 
@@ -72,7 +74,19 @@ def round_embedding(embedding: np.ndarray, n_clusters: int, draw: int) -> np.nda
     return np.array([_round_once(embedding, n_clusters, run) for run in runs])
 
 
-def most_typical(cuts: np.ndarray) -> np.ndarray:
+def consensus(cuts: np.ndarray) -> np.ndarray:
+    """The most typical cut, with each atom then moved to the cluster whose members it most often joined."""
+    clusters, count = _most_typical(cuts), cuts.max() + 1
+    memberships = np.hstack([np.eye(count, dtype=np.float32)[cut] for cut in cuts])
+    for _ in range(_CONSENSUS_STEPS):
+        moved = nearest(memberships, group_means(memberships, clusters))
+        if np.array_equal(moved, clusters) or len(np.unique(moved)) < count:
+            break
+        clusters = moved
+    return clusters
+
+
+def _most_typical(cuts: np.ndarray) -> np.ndarray:
     """The cut that agrees best with the others, by the Jaccard index of pairs of atoms."""
     base, together = cuts.max() + 1, np.zeros((len(cuts), len(cuts)))
     for i, j in zip(*np.triu_indices(len(cuts)), strict=True):

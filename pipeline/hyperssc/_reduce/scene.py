@@ -47,7 +47,7 @@ class Scene:
         return spectra, valid
 
     def strips(self, window: Window) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-        """As `read`, a few rows at a time and in the file's memory order: faster, and far less memory."""
+        """As `read`, a few rows at a time: faster, and far less memory."""
         stored = self.source.read(window)
         allowed = None if self.source.mask is None else self.source.mask.read(window)
         height = max(1, _STRIP_VALUES // (window.shape[1] * len(self.bands)))
@@ -81,9 +81,14 @@ class Scene:
         ]
 
     def _select_bands(self, stored: np.ndarray) -> np.ndarray:
+        """In one memory order, since sums round by it and the map must not depend on the file's layout."""
+        if not stored.flags.c_contiguous:
+            stored = stored.copy(
+                order="K"
+            )  # Gathered first: transposing across a tile's planes is far slower.
         if len(self._runs) == 1:
-            return stored[..., self._runs[0][1]]
-        values = np.empty_like(stored[..., : len(self.bands)])
+            return np.ascontiguousarray(stored[..., self._runs[0][1]])
+        values = np.empty((*stored.shape[:-1], len(self.bands)), stored.dtype)
         for used, original in self._runs:  # Slices copy several times faster than an index array.
             values[..., used] = stored[..., original]
         return values

@@ -12,8 +12,10 @@ _COMPACTNESS = 0.4
 _SWEEPS = 4
 
 
-def grow_objects(features: np.ndarray, valid: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each pixel's object (−1: no data), and each object's mean features. Objects start as `step`² cells."""
+def grow_objects(
+    features: np.ndarray, valid: np.ndarray, step: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pixel's object (−1: no data), each object's mean features, and the `step`² cell that it began as."""
     rows, columns = valid.shape
     cells = -(-rows // step), -(-columns // step)
     objects = np.where(valid, np.arange(rows)[:, None] // step * cells[1] + np.arange(columns) // step, -1)
@@ -23,7 +25,7 @@ def grow_objects(features: np.ndarray, valid: np.ndarray, step: int) -> tuple[np
         _assign(features, objects, centres, places, sizes, step, np.float32(_COMPACTNESS / step**2))
     centres, _, sizes = _centres(features, objects, cells[0] * cells[1])
     numbers = np.r_[np.cumsum(sizes > 0) - 1, -1].astype(np.int32)
-    return numbers[objects], centres[sizes > 0]
+    return numbers[objects], centres[sizes > 0], np.flatnonzero(sizes)
 
 
 def shared_borders(objects: np.ndarray, core: tuple[slice, slice]) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hyperssc_storage.windows import TILE_SIZE
 
 from ..._cut.diffusion import BREADTHS
@@ -13,7 +15,7 @@ from ..job import Job, Outcome, Problem
 from .atoms import find_atoms, link_atoms
 from .cutting import cut_atoms
 from .painting import paint_tile
-from .segmenting import fit_features, fitting_windows, object_step, segment
+from .segmenting import feature_type, fit_features, fitting_windows, object_step, segment
 
 _CORE_SECONDS_A_PIXEL = 2.5e-6
 
@@ -35,7 +37,7 @@ def plan(problem: Problem, resources: Resources) -> Plan:
         stages,
         task_bytes=max(problem.scene.strip_reading_bytes + 40_000_000, 40 * MOST_ATOMS**2, painting)
         + 80 * bands**2,
-        disk_bytes=problem.pixels * (2 * FEATURES + 20)
+        disk_bytes=problem.pixels * (np.dtype(feature_type(problem)).itemsize * FEATURES + 20)
         + min(problem.pixels // 4, 1 << 18) * bands * 4
         + 60_000 * bands,
         core_seconds=4 + problem.pixels * _CORE_SECONDS_A_PIXEL * (0.6 + bands / 500),

@@ -83,7 +83,7 @@ def _candidate_cuts(stored: Output, draw: int) -> Arrays:
 
 
 def _chosen_cut(cuts: Outputs) -> np.ndarray:
-    return diffusion.most_typical(np.concatenate([part["cuts"] for part in cuts]))
+    return diffusion.consensus(np.concatenate([part["cuts"] for part in cuts]))
 
 
 def _without_labels(graph: Arrays, links: Arrays, cuts: Outputs) -> Arrays:

@@ -29,6 +29,7 @@ _HALO = 8
 _WINDOWS = 24, 96
 _WINDOWS_A_TASK = 4
 _PAIRS = 8192
+_FULL_PRECISION_PIXELS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,12 @@ class Segments:
         return self.objects.load(tile_name(tile))
 
     def read_features(self, window: Window) -> np.ndarray:
-        return self.features.read(window).astype(np.float32)
+        return self.features.read(window).astype(np.float32, copy=False)
+
+
+def feature_type(problem: Problem) -> str:
+    """Half floats halve a large scene's scratch, but magnify the rounding of an input that was rescaled."""
+    return "float16" if problem.pixels > _FULL_PRECISION_PIXELS else "float32"
 
 
 def fitting_windows(problem: Problem) -> list[list[Window]]:
@@ -80,7 +86,7 @@ def object_step(job: Job) -> np.ndarray:
 
 def segment(job: Job, model: Arrays) -> Segments:
     stages, tiles = job.stages, job.scene.tiles
-    layer = stages.layer("features", (*job.scene.shape, FEATURES), "float16")
+    layer = stages.layer("features", (*job.scene.shape, FEATURES), feature_type(job))
     segments = Segments(layer, stages.scratch / "objects.tiles", int(model["step"]))
     project = partial(_project_tile, job.glimpse, Projection.from_arrays(model), layer)
     valid_pixels = int(stages.reduce("features", stages.map("features", project, tiles))["valid"])
@@ -94,7 +100,7 @@ def _moments(scene: Scene, level: float, pairs: int, windows: list[Window]) -> A
 
 
 def _project_tile(glimpse: Glimpse, projection: Projection, layer: Layer, tile: Window) -> Arrays:
-    features, count = np.empty((*tile.shape, FEATURES), np.float16), 0
+    features, count = np.empty((*tile.shape, FEATURES), layer.dtype), 0
     for rows, spectra, valid in glimpse.strips(tile):
         features[rows] = projection(spectra)
         features[rows, :, -1] = ~valid  # The padding carries the mask, and is 0 wherever it counts.
@@ -106,13 +112,14 @@ def _project_tile(glimpse: Glimpse, projection: Projection, layer: Layer, tile: 
 def _segment_tile(segments: Segments, share: float, tile: Window) -> Arrays:
     frame = segments.frame(tile)
     features, core = segments.read_features(frame), tile.within(frame)
-    objects, centres = grow_objects(features, features[..., -1] == 0, segments.step)
+    objects, centres, cells = grow_objects(features, features[..., -1] == 0, segments.step)
     own = np.full_like(objects, -1)
     own[core] = objects[core]
     sizes = np.bincount(own[own >= 0], minlength=len(centres)).astype(np.float32)
     scatter = np.array(scatter_within(features, own, centres))
     stored = {"objects": objects, "centres": centres, "sizes": sizes, "scatter": scatter}
     segments.objects.save(tile_name(tile), stored)
-    tickets = draw_tickets(DRAW, tile, len(centres))
+    # Drawn by place, so that an object which comes or goes with rounding leaves the others their tickets.
+    tickets = draw_tickets(DRAW, tile, objects.size)[cells]
     offered = (sizes > 0) & (tickets < share)
     return {"tickets": tickets[offered], "centres": centres[offered], "sizes": sizes[offered]}
