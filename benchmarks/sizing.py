@@ -12,7 +12,7 @@ from pathlib import Path
 import distributed
 
 from common import HYPERSSC, print_table, scene_folder, timed
-from hyperssc._run.tasks import Tasks
+from hyperssc._run.tasks import Tasks, batch_bounds
 from mosaic import write_mosaic
 
 WORKERS = 16, 64, 256
@@ -45,7 +45,7 @@ def client_costs() -> tuple[float, float]:
         tasks.gather("warm", int, range(20))
         start = time.perf_counter()
         for _ in range(50):
-            tasks.gather("empty", int, range(20))
+            tasks.gather("empty", int, range(20), near=[None] * 20)  # One item a task.
         middle = time.perf_counter()
         tasks.gather("large", bytes, [100_000_000] * 8)
         return (middle - start) / 1000, 8e8 / (time.perf_counter() - middle)
@@ -59,12 +59,12 @@ def project_auto(task_seconds: float) -> None:
     print(f"\n`auto`: {tile_seconds:.3f} core-seconds a tile, {serial:.1f} s serial; {MOSAIC_TILES:,} tiles")
 
     def row(workers: int) -> list[object]:
-        batch = max(1, min(64, MOSAIC_TILES // (12 * workers)))
-        # Each stage's sum adds a task for every 32 outputs, batched likewise.
-        tasks = 5 * -(-MOSAIC_TILES // batch) + 5 * min(MOSAIC_TILES // 32, 24 * workers)
+        # Five stages over the tiles, and five sums of their outputs, 32 to an item.
+        tasks = sum(
+            len(batch_bounds(items, workers)) - 1 for items in 5 * [MOSAIC_TILES] + 5 * [MOSAIC_TILES // 32]
+        )
         work = MOSAIC_TILES * tile_seconds / workers
-        # No overlap is assumed, and each stage ends with one task running alone.
-        total = work + serial + tasks * task_seconds + batch * tile_seconds
+        total = work + serial + tasks * task_seconds  # As if scheduling never overlapped with the work.
         return [
             workers,
             f"{tasks:,}",
@@ -81,7 +81,7 @@ def project_l2_ssc(bandwidth: float) -> None:
     arguments = scene_folder("pavia-140x80") / "cube.npy", "-k", 8, "--method", "l2-ssc", "--set"
     short, long = (cluster(*arguments, f"max_iter={count}")[1]["code"] for count in (4, 14))
     core_seconds = 2 * (long - short) / 10 * (PAVIA_PIXELS / (140 * 80)) ** 2
-    moved, state = 12 * PAVIA_PIXELS * (PAVIA_BANDS + 1), 4 * PAVIA_PIXELS**2
+    moved, state = 8 * PAVIA_PIXELS * (PAVIA_BANDS + 1), 4 * PAVIA_PIXELS**2
     print(f"\n`l2-ssc`: {core_seconds:.0f} core-seconds an iteration; {moved / 1e6:.0f} MB for each worker")
 
     def row(workers: int) -> list[object]:

@@ -12,6 +12,7 @@ from hyperssc_storage.locations import redact
 from .._methods.settings import make_settings
 from .._methods.table import method_named
 from .._run.choice import DEFAULT_WAIT_SECONDS, ClusterChoice
+from .._run.forkserver import start_forkserver, stop_forkserver
 from . import options as flag
 from .options import valued
 
@@ -61,11 +62,6 @@ def cluster(
     verbose: flag.Verbose = False,
 ) -> None:
     """Cluster a cube into a map. The same command again resumes."""
-    from hyperssc_storage.opening import ReadOptions, open_source
-
-    from .._driver.outputs import open_known_labels
-    from .._driver.request import Request
-
     settings = make_settings(
         method_named(method),
         k,
@@ -77,6 +73,13 @@ def cluster(
         keep_coefficients=keep_coefficients,
     )
     choice = ClusterChoice(None, scheduler, workers, memory_limit, wait)
+    if choice.is_local and not dry_run:
+        _prepare_workers(settings.method.recipe)
+    from hyperssc_storage.opening import ReadOptions, open_source
+
+    from .._driver.outputs import open_known_labels
+    from .._driver.request import Request
+
     source = open_source(cube, ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata))
     known = None if labels is None else open_known_labels(labels, source)
     request = Request(source, settings, known, command=_command_line())
@@ -111,12 +114,14 @@ def apply(
     verbose: flag.Verbose = False,
 ) -> None:
     """Label another scene of the same sensor with a result's clusters."""
+    choice = ClusterChoice(None, scheduler, workers, memory_limit, wait)
+    if choice.is_local:
+        _prepare_workers("auto")
     from hyperssc_storage.opening import ReadOptions, open_source
     from hyperssc_storage.result_store import Result
 
     from .._driver.applying import request_to_apply
 
-    choice = ClusterChoice(None, scheduler, workers, memory_limit, wait)
     source = open_source(cube, ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata))
     request = request_to_apply(Result(result), source, _command_line())
     _run(
@@ -128,6 +133,11 @@ def apply(
         overwrite=overwrite,
         as_json=as_json,
     )
+
+
+def _prepare_workers(recipe: str) -> None:
+    """Called before the library is imported here, so that the workers' imports run beside this process's."""
+    start_forkserver(["hyperssc._driver.finish", f"hyperssc._methods.{recipe}"])
 
 
 def _run(
@@ -144,14 +154,13 @@ def _run(
     from hyperssc_storage.windows import tiles_of
 
     from .._driver.outputs import export_result, refuse_own_input, split_output
-    from .._run.forkserver import start_forkserver
 
     store, map_file = split_output(output)
     refuse_own_input([store, map_file], inputs)
     if map_file is not None:
         check_export_path(map_file, overwrite=overwrite)
-    if choice.is_local and not dry_run and not choice.uses_threads(len(tiles_of(request.source.shape))):
-        start_forkserver(["hyperssc._driver.finish", f"hyperssc._methods.{request.settings.method.recipe}"])
+    if choice.uses_threads(len(tiles_of(request.source.shape))):
+        stop_forkserver()
 
     from .._driver.drive import drive, plan_run
     from .._run.progress import visible_progress

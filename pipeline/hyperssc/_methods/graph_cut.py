@@ -16,7 +16,7 @@ from .job import Job
 GraphPart = Callable[[np.ndarray], np.ndarray]
 """Runs on a worker: `X ↦ W_p X`, where the parts `W_p` add up to the affinity `W`."""
 
-_BLOCKS_A_PART = 16
+_BLOCKS_A_PART = 32
 
 
 def cut_parts(

@@ -15,7 +15,7 @@ _SWEEPS = 4
 def grow_objects(
     features: np.ndarray, valid: np.ndarray, step: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each pixel's object (−1: no data), each object's mean features, and the `step`² cell that it began as."""
+    """Each pixel's object (−1: no data), and each object's mean features and first cell of `step`² pixels."""
     rows, columns = valid.shape
     cells = -(-rows // step), -(-columns // step)
     objects = np.where(valid, np.arange(rows)[:, None] // step * cells[1] + np.arange(columns) // step, -1)

@@ -20,12 +20,12 @@ _WORKER_ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
 }
-_started = False
+_server: int | None = None
 
 
 def start_forkserver(modules: list[str]) -> None:
     """Changes process-wide state, so only the command calls it."""
-    global _started
+    global _server
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return
     from multiprocessing import forkserver
@@ -38,16 +38,18 @@ def start_forkserver(modules: list[str]) -> None:
         forkserver.ensure_running()
     finally:
         signal.signal(signal.SIGINT, handler)
-    atexit.register(_stop, getattr(forkserver._forkserver, "_forkserver_pid", None))  # type: ignore[attr-defined]
-    _started = True
+    _server = getattr(forkserver._forkserver, "_forkserver_pid", None)  # type: ignore[attr-defined]
+    atexit.register(stop_forkserver)
 
 
-def _stop(server: int | None) -> None:
-    """It would end by itself, but only after its imports: too late for a command that was refused."""
-    if server is not None:
+def stop_forkserver() -> None:
+    """It would end by itself, but only after its imports: too late for a command that needs no workers."""
+    global _server
+    if _server is not None:
         with contextlib.suppress(ProcessLookupError):
-            os.kill(server, signal.SIGKILL)
+            os.kill(_server, signal.SIGKILL)
+        _server = None
 
 
 def start_method() -> str:
-    return "forkserver" if _started else "spawn"
+    return "spawn" if _server is None else "forkserver"

@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import cloudpickle
@@ -20,8 +21,7 @@ from .failures import RESUME_HINT, explain
 from .threads import single_threaded
 
 _LONGEST_BATCH = 64
-# Enough tasks for each thread that the last ones finish together.
-_TASKS_A_THREAD = 12
+_SHARES_A_THREAD = 3
 _POLL_SECONDS = 2.0
 
 _log = logging.getLogger("hyperssc")
@@ -46,6 +46,14 @@ def _run_batch(task: tuple[str, Any, bytes]) -> list[Any] | _Failure:
         return _Failure(explain(error))
 
 
+def batch_bounds(count: int, threads: int) -> list[int]:
+    """Where each task's items start, then `count`. Tasks shrink, so they are few and yet end together."""
+    bounds = [0]
+    while left := count - bounds[-1]:
+        bounds.append(bounds[-1] + max(1, min(_LONGEST_BATCH, left // (threads * _SHARES_A_THREAD))))
+    return bounds
+
+
 class Tasks:
     def __init__(self, client: distributed.Client, wait_seconds: float) -> None:
         self.client = client
@@ -64,11 +72,14 @@ class Tasks:
 
         `near[index]` is the address of the worker to run on, as long as that worker lives.
         """
-        size = 1 if near is not None else self._batch_size(len(items))
-        starts = range(0, len(items), size)
+        if near is not None or len(items) < 2 * _SHARES_A_THREAD:
+            bounds = list(range(len(items) + 1))
+        else:
+            bounds = batch_bounds(len(items), max(1, sum(self.client.nthreads().values())))
+        starts = bounds[:-1]
         # Dask passes an array on as it is, where it would copy bytes at every hop.
         shared = _version.__version__, np.frombuffer(cloudpickle.dumps(function), np.uint8)
-        batches = [(*shared, cloudpickle.dumps(items[start : start + size])) for start in starts]
+        batches = [(*shared, cloudpickle.dumps(items[start:stop])) for start, stop in pairwise(bounds)]
         token = uuid.uuid4().hex[:12]
         keys = [f"{name}-{token}-{start}" for start in starts]
         if near is None:
@@ -97,12 +108,6 @@ class Tasks:
         """As `run`, in the order of `items`."""
         results = dict(self.run(name, function, items, **options))
         return [results[index] for index in range(len(items))]
-
-    def _batch_size(self, count: int) -> int:
-        if count < 2 * _TASKS_A_THREAD:
-            return 1
-        threads = max(1, sum(self.client.nthreads().values()))
-        return max(1, min(_LONGEST_BATCH, count // (threads * _TASKS_A_THREAD)))
 
     def _result(self, future: distributed.Future) -> list[Any]:
         try:

@@ -28,6 +28,7 @@ _OBJECTS_A_CLUSTER = 8
 _HALO = 8
 _WINDOWS = 24, 96
 _WINDOWS_A_TASK = 4
+_SAMPLED_ROWS = 24
 _PAIRS = 8192
 _FULL_PRECISION_PIXELS = 1 << 22
 
@@ -96,7 +97,13 @@ def segment(job: Job, model: Arrays) -> Segments:
 
 
 def _moments(scene: Scene, level: float, pairs: int, windows: list[Window]) -> Arrays:
-    return add_moments(window_moments(*scene.read(window), level, pairs) for window in windows)
+    parts = []
+    for window in windows:
+        spectra, valid = scene.read(window)
+        # Past one tile the windows are a sample anyway, and their number matters more than their size.
+        rows = slice(_SAMPLED_ROWS if len(scene.tiles) > 1 and valid.all() else None)
+        parts.append(window_moments(spectra[rows], valid[rows], level, pairs))
+    return add_moments(parts)
 
 
 def _project_tile(glimpse: Glimpse, projection: Projection, layer: Layer, tile: Window) -> Arrays:
