@@ -30,11 +30,17 @@ def dask_kmeans(pixels: np.ndarray) -> np.ndarray:
 
 
 def dask_spectral(pixels: np.ndarray, count: int = CLUSTERS, seed: int = 0) -> np.ndarray:
-    """On standardised bands with `gamma = 1/bands`; raw values would make every affinity 0."""
+    """On standardised bands with `gamma = 1/bands`; raw values would make every affinity 0.
+
+    scikit-learn's k-means rounds the embedding: dask-ml's own takes far longer than all the rest.
+    """
     from dask_ml.cluster import SpectralClustering
+    from sklearn.cluster import KMeans
 
     scaled = (pixels - pixels.mean(axis=0)) / pixels.std(axis=0)
-    model = SpectralClustering(count, gamma=1 / pixels.shape[1], random_state=seed, persist_embedding=True)
+    model = SpectralClustering(
+        count, gamma=1 / pixels.shape[1], random_state=seed, assign_labels=KMeans(count, random_state=seed)
+    )
     return np.asarray(model.fit(_chunked(scaled)).labels_)
 
 

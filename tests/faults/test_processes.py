@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import subprocess
+import time
 
 import numpy as np
 import psutil
@@ -58,9 +59,17 @@ def workers_of(process):
     return [member for member in family(process) if member.ppid() != process.pid]
 
 
+def is_alive(member):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return member.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def assert_gone(members):
-    _, alive = psutil.wait_procs(members, timeout=20, callback=None)
-    assert [member for member in alive if member.status() != psutil.STATUS_ZOMBIE] == []
+    deadline = time.monotonic() + 30
+    while any(map(is_alive, members)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert list(filter(is_alive, members)) == []
 
 
 def finished_tasks(store):

@@ -40,3 +40,13 @@ def test_the_dask_method_recovers_them_too_and_keeps_the_estimators_coefficients
     )
     expected = hyperssc.SparseSubspaceClustering(4).fit(noisy).coefficients_.toarray()
     np.testing.assert_allclose(result.coefficients.values, expected, atol=1e-3)
+
+
+def test_a_graph_in_parts_on_several_workers_is_cut_as_a_whole_one_is(client, monkeypatch):
+    points, truth = union_of_subspaces(1, each=300)
+    cube = (points + np.random.default_rng(0).normal(0, 0.1, points.shape)).reshape(30, 40, -1)
+    whole = hyperssc.cluster(cube, 4, method="ssc", client=client).labels.values
+    monkeypatch.setattr("hyperssc._methods.graph_cut._BLOCKS_A_PART", 1)
+    in_parts = hyperssc.cluster(cube, 4, method="ssc", client=client).labels.values
+    assert adjusted_rand_score(whole.ravel(), in_parts.ravel()) == 1
+    assert adjusted_rand_score(truth, in_parts.ravel()) == 1

@@ -73,6 +73,7 @@ def fitting_windows(problem: Problem) -> list[list[Window]]:
 
 def fit_features(job: Job) -> Projection:
     groups, level = fitting_windows(job), scene_level(job.survey.sample)
+    # The survey looks for 16 windows with data. Where it found fewer, each one gives more pairs.
     pairs = _PAIRS // max(1, len(job.survey.windows) * sum(map(len, groups)) // 16)
     moments = job.stages.map("fit", partial(_moments, job.scene, level, pairs), groups)
     fitted = job.stages.here("fit.solve", lambda: fit_projection(add_moments(moments), level).arrays())
