@@ -1,9 +1,10 @@
 """Map quality of `auto` on the six labelled scenes: rivals, what each step adds, labels, K and confidence.
 
-python benchmarks/quality.py
+python benchmarks/quality.py [rivals|held-out|copies|steps|labels|analyst]...
 """
 
 import itertools
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
@@ -150,10 +151,38 @@ def analyst_column(scene: str) -> dict[str, object]:
     }
 
 
-if __name__ == "__main__":
-    print_table(["Unsupervised", *HEADER], rival_rows())
-    print_table(["`auto` on a copy", *HEADER], copy_rows())
-    print_table(["`auto` without", *HEADER], ablation_rows())
-    print_table(["1% of labels", *HEADER], labelled_rows())
+def held_out_rows() -> Iterator[list[object]]:
+    """Each scene is scored with the setting, of a grid around the default, that is best on the other five."""
+    table = []
+    for border, low_noise, floor in itertools.product(
+        (1.5, 2.5, 4.0), (1.4, 2.2, 3.0), (0.0003, 0.001, 0.003)
+    ):
+        with (
+            patch("hyperssc._represent.atom_graph._BORDER_WEIGHT", border),
+            patch.multiple("hyperssc._reduce.features", _WEIGHTS=(1.0, low_noise, 0.4), _SHRINKAGE=floor),
+        ):
+            table.append(row("", lambda cube, truth: accuracy(auto(cube, truth), truth))[1:-1])
+    scores = np.array(table)
+    chosen = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)
+    held_out = scores[chosen, range(len(SCENES))]
+    for name, values in (("chosen on the other five", held_out), ("mean of all 27", scores.mean(axis=0))):
+        yield [name, *values.tolist(), float(values.mean())]
+
+
+def analyst_rows() -> Iterator[list[object]]:
     columns = [analyst_column(scene) for scene in SCENES]
-    print_table(["", *HEADER[:-1]], ([name, *(column[name] for column in columns)] for name in columns[0]))
+    return ([name, *(column[name] for column in columns)] for name in columns[0])
+
+
+TABLES = {
+    "rivals": (["Unsupervised", *HEADER], rival_rows),
+    "held-out": (["Setting", *HEADER], held_out_rows),
+    "copies": (["`auto` on a copy", *HEADER], copy_rows),
+    "steps": (["`auto` without", *HEADER], ablation_rows),
+    "labels": (["1% of labels", *HEADER], labelled_rows),
+    "analyst": (["", *HEADER[:-1]], analyst_rows),
+}
+
+if __name__ == "__main__":
+    for header, rows in (TABLES[name] for name in sys.argv[1:] or TABLES):
+        print_table(header, rows())

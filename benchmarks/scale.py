@@ -1,8 +1,9 @@
 """Time, accuracy and memory as scenes grow, with `--workers 2 --memory-limit 1GB`.
 
 python benchmarks/scale.py           # 1× and 10× an EMIT scene; needs 15 GB in TMPDIR
-python benchmarks/scale.py layouts   # every command on BSQ, BIL and BIP, 8192 columns wide; 8 GB
+python benchmarks/scale.py layouts   # `cluster` and `ingest` on BSQ, BIL and BIP, 8192 columns wide; 8 GB
 python benchmarks/scale.py huge      # 8192×8192×200, a file of 27 GB; 35 GB
+python benchmarks/scale.py sizes FLAG...   # 1× and 10×, with more flags for `cluster`
 """
 
 import contextlib
