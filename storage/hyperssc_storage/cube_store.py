@@ -5,7 +5,7 @@ interrupted ingest goes on with the tiles that have none, and a lost file is an 
 """
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +19,7 @@ from .georeference import axis_coordinates
 from .limits import check_raster
 from .locations import absolute, filesystem, is_url, redact, refused_output, require_bucket
 from .source import Source, read_or_explain
+from .spreading import Spread, in_turn
 from .windows import TILE_SIZE, Window, tiles_of, tiles_touching
 from .zarr_groups import (
     ZarrArray,
@@ -37,8 +38,6 @@ STORE_KIND = "hyperssc_store"
 FORMAT_VERSION = 1
 # Samples and tile margins are small windows, which should not decode a whole tile.
 _CHUNK_SIZE = TILE_SIZE // 4
-
-MapTiles = Callable[[Callable[[Window], Any], Sequence[Window]], Any]
 
 
 def _tile_key(tile: Window, array: str) -> str:
@@ -105,11 +104,6 @@ def _check_version(name: str, attributes: dict[str, Any]) -> None:
         )
 
 
-def _in_turn(function: Callable[[Window], Any], windows: Sequence[Window]) -> None:
-    for window in windows:
-        function(window)
-
-
 def check_destination(source: Source, destination: str | os.PathLike[str], *, overwrite: bool) -> bool:
     """Refuse a path that `source` must not be written to. True if its finished store is there already."""
     location = absolute(destination)
@@ -148,7 +142,7 @@ def ingest(
     source: Source,
     destination: str | os.PathLike[str],
     *,
-    map_tiles: MapTiles = _in_turn,
+    map_tiles: Spread = in_turn,
     overwrite: bool = False,
 ) -> None:
     """Copy `source` into a cube store. `map_tiles(function, windows)` calls `function` for every window."""

@@ -8,7 +8,7 @@ import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,13 +16,11 @@ from .claim import CLAIM_FILE, Claim
 from .errors import InputError
 from .locations import absolute, filesystem, has_query, is_url, refused_output, require_bucket
 from .scratch import Folder
+from .spreading import Spread, in_turn
 
 WORK_FOLDER = ".hyperssc-work"
 _JOB_FILE = "job.json"
 _ROOT_FILE = "zarr.json"
-
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Any]
-"""Runs a function on each item, possibly on other machines."""
 
 
 def store_at(location: str) -> Folder:
@@ -139,7 +137,7 @@ class Workspace:
     def discard(self) -> None:
         """Undo a run that was refused after it began, unless it had earlier work to protect."""
         if self._began_afresh:
-            self._tidy(lambda function, items: [function(item) for item in items])
+            self._tidy(in_turn)
 
     def close(self) -> None:
         if self._claim is not None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from hyperssc_storage.errors import InputError, ReadError
 from hyperssc_storage.result_store import Draft, Result
+from hyperssc_storage.spreading import in_turn
 from hyperssc_storage.workspace import Workspace
 
 from .._methods.job import Job, KnownLabels, Problem
@@ -75,7 +76,7 @@ def drive(
         stack.callback(workspace.close)
         if workspace.check():
             if workspace.has_leftovers():
-                workspace.open(_spread_here)
+                workspace.open(in_turn)
             return Finished(Result(store), resumed=True)
 
         start = time.perf_counter()
@@ -185,13 +186,8 @@ def _fixed_numbers(problem: Problem, known: KnownLabels | None) -> tuple[int, ..
     return () if known is None else known.classes
 
 
-def _spread_here(function: Callable[[Any], Any], items: Sequence[Any]) -> None:
-    for item in items:
-        function(item)
-
-
 def _spread(tasks: Tasks, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
     if len(items) <= _FEW_FOLDERS:
-        _spread_here(function, items)
+        in_turn(function, items)
     else:
         tasks.gather("tidy", function, items)

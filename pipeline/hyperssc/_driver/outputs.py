@@ -26,8 +26,8 @@ def split_output(output: str) -> tuple[str, str | None]:
 
 def export_result(result: Result, destination: str) -> None:
     classes = result.values("cluster").tolist()
-    wavelengths = result.wavelengths_nm
     if destination.lower().endswith(".csv"):
+        wavelengths = result.wavelengths_nm
         export_spectra(
             destination,
             classes=classes,
