@@ -29,11 +29,11 @@ from hyperssc._run.tasks import Tasks
 from hyperssc._run.threads import single_threaded
 from hyperssc._run.worker_state import WorkerState, leased_worker_state
 from hyperssc._steps.admm.cut import group_size
-from hyperssc._steps.admm.layout import Layout
+from hyperssc._steps.admm.layout import BlockLayout
 
 SHAPE, BANDS, CLASSES = (610, 340), 103, 9
 PIXELS, RANK, VECTORS = math.prod(SHAPE), BANDS + 1, CLASSES + 2
-LAYOUT = Layout(PIXELS, PIXELS, BANDS)
+LAYOUT = BlockLayout(PIXELS, PIXELS, BANDS)
 ITERATIONS, PRODUCTS = 30, 100
 WORKERS = 16, 64, 256
 NETWORKS = {"10 Gb/s": 1.25e9, "1 Gb/s": 1.25e8}

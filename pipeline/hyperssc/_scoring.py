@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.labels.coverage import coverage_notes, window_coverage
@@ -107,7 +108,9 @@ def _count_cases(
         cases.update(dict(zip(combinations, counts.tolist(), strict=True)))
     if not cases:
         raise InputError(
-            f"{truth.name} leaves no pixel to score: 0 means unlabelled. Check it, and --ignore."
+            f"{truth.name} leaves no pixel to score: 0 means unlabelled. Check it, and "
+            + option("--ignore")
+            + "."
         )
     return np.array(list(cases)), np.array(list(cases.values()))
 

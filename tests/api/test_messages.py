@@ -1,35 +1,54 @@
 """Errors and warnings in Python name arguments, where the command's name flags."""
 
+import dataclasses
+import inspect
 import logging
+import pickle
 
 import numpy as np
 import pytest
 
 import hyperssc
-from harness import field_scene
+from harness import field_scene, run_command
 from hyperssc._api.arguments import names_arguments
-from hyperssc._api.flag_names import as_arguments
+from hyperssc._run.failures import explain
+from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import command, message_of, option
+from hyperssc_storage.core.read_options import ReadOptions
 
 
 @pytest.mark.parametrize(
-    ("message", "reworded"),
+    ("message", "as_command", "as_function"),
     [
-        ("Lower -k (at least 2), or raise --keep.", "Lower n_clusters (at least 2), or raise keep."),
-        ("Pass -k with a number, or -k auto.", "Pass n_clusters with a number, or n_clusters='auto'."),
-        ("With --sample grid --keep 0.25 it fits", "With sample='grid' keep=0.25 it fits"),
-        ("Use --method ssc-s, or pass --overwrite.", "Use method='ssc-s', or pass overwrite=True."),
-        ("--set max_iter=90 gets nearer", "parameters={'max_iter': 90} gets nearer"),
-        ("Try --drop-bands 1-3,7.", "Try drop_bands='1-3,7'."),
-        ("Pass --axes band,y,x if so", "Pass axes='band,y,x' if so"),
-        ("--bands 'a -k b' is not understood", "bands='a -k b' is not understood"),
-        ("The file's class 'plot -k 3' isn't known", "The file's class 'plot -k 3' isn't known"),
-        ("`hyperssc info` or `dask scheduler --x`", "`hyperssc.info` or `dask scheduler --x`"),
-        ("/data/a--mask.tif and /data/b -k.tif", "/data/a--mask.tif and /data/b -k.tif"),
-        ("Give -o a folder; run the same command again", "Give store a folder; run the same call again"),
+        ("Lower " + option("-k") + ".", "Lower -k.", "Lower n_clusters."),
+        (
+            option("--method", "ssc-s") + " or " + option("--overwrite"),
+            "--method ssc-s or --overwrite",
+            "method='ssc-s' or overwrite=True",
+        ),
+        (option("--set", {"max_iter": 90}), "--set max_iter=90", "parameters={'max_iter': 90}"),
+        (option("--bands", "a -k b"), "--bands 'a -k b'", "bands='a -k b'"),
+        (
+            "/data/b -k 3.tif: " + command("info"),
+            "/data/b -k 3.tif: `hyperssc info`",
+            "/data/b -k 3.tif: `hyperssc.info`",
+        ),
     ],
 )
-def test_flags_become_arguments_and_other_text_stays(message, reworded):
-    assert as_arguments(message, hyperssc.cluster, []) == reworded
+def test_a_message_has_both_spellings_also_from_a_worker(message, as_command, as_function):
+    arrived = message_of(pickle.loads(pickle.dumps(explain(InputError(message)))))
+    assert (arrived, arrived.python) == (as_command, as_function)
+
+
+def test_every_reading_option_is_an_argument_and_a_flag():
+    names = [each.name for each in dataclasses.fields(ReadOptions)]
+    for function in (hyperssc.cluster, hyperssc.apply, hyperssc.info, hyperssc.ingest, hyperssc.open_cube):
+        assert set(names) <= set(inspect.signature(function).parameters)
+        assert all(f"{name} : " in function.__doc__ for name in names)
+    flags = run_command("apply", "--help").stdout.split()
+    assert all(f"--{name.replace('_', '-')}" in flags for name in names)
+    with pytest.raises(TypeError, match=r"info.* unexpected keyword argument 'band'"):
+        hyperssc.info("scene.tif", band=3)
 
 
 def test_an_error_names_the_argument_and_keeps_a_path_that_looks_like_a_flag(tmp_path):
@@ -47,7 +66,7 @@ def test_an_error_names_the_argument_and_keeps_a_path_that_looks_like_a_flag(tmp
 
 def test_a_warning_is_reworded_only_during_the_call(caplog):
     def warn():
-        logging.getLogger("hyperssc").warning("Cluster %d is empty; try a lower -k.", 3)
+        logging.getLogger("hyperssc").warning("Cluster %d is empty; try a lower %s.", 3, option("-k"))
 
     names_arguments(warn)()
     warn()

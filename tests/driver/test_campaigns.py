@@ -10,7 +10,7 @@ import rasterio
 import hyperssc
 from harness import field_scene, snapshot
 from hyperssc._driver import campaigns
-from hyperssc._driver.campaigns.joint_scene import Layout
+from hyperssc._driver.campaigns.joint_scene import CampaignLayout
 from sample_files import write_npy, write_raster
 
 GRIDS = {
@@ -190,7 +190,7 @@ def test_a_band_that_one_scene_lacks_goes_from_all_and_other_units_are_pointed_o
 def test_scenes_are_laid_out_on_tile_corners_and_never_touch():
     shapes = np.random.default_rng(0).choice([1, 30, 250, 256, 512, 3000], (60, 2)).tolist()
     places = list(
-        Layout.of({str(number): tuple(shape) for number, shape in enumerate(shapes)}).places.values()
+        CampaignLayout.of({str(number): tuple(shape) for number, shape in enumerate(shapes)}).places.values()
     )
     assert sorted(list(place.shape) for place in places) == sorted(shapes)
     for index, place in enumerate(places):

@@ -93,7 +93,7 @@ def test_the_cluster_changes_no_bit(workers, threads, expected):
 
 @pytest.mark.parametrize("budget", [0, 20_000])
 def test_blocks_on_disk_change_no_bit(budget, client, expected, monkeypatch):
-    monkeypatch.setattr(layout.Layout, "resident_budget", lambda *_: budget)
+    monkeypatch.setattr(layout.BlockLayout, "resident_budget", lambda *_: budget)
     reads, read = [], worker_state.BlockStore._read
     monkeypatch.setattr(worker_state.BlockStore, "_read", lambda *given: reads.append(read(*given)))
     assert_identical(run(client), expected)

@@ -1,25 +1,27 @@
 """Arguments that may be a path, an array or a result, and errors that name them as Python does."""
 
 import atexit
+import dataclasses
 import functools
+import inspect
 import logging
 import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Set
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
 from hyperssc_storage.core.errors import InputError, RunError
-from hyperssc_storage.core.locations import absolute, redact
+from hyperssc_storage.core.messages import in_python, message_of
+from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.labels.label_files import labels_from_array
 from hyperssc_storage.stores.result_store import Result
 
 from .._run.choice import ClusterChoice
 from .._run.failures import explain
-from .flag_names import as_arguments
 
 Location = str | os.PathLike[str]
 
@@ -83,37 +85,43 @@ def names_arguments(function: Callable[_Arguments, _Returned]) -> Callable[_Argu
     """For a public function: its errors and warnings say `n_clusters=3` where the command's say `-k 3`."""
 
     @functools.wraps(function)
-    def reworded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
+    def spelled(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
         thread, log = threading.get_ident(), logging.getLogger("hyperssc")
 
-        def reword(message: str) -> str:
-            return as_arguments(message, function, _texts([arguments, keywords]))
-
-        def reword_warning(record: logging.LogRecord) -> bool:
-            if threading.get_ident() == thread:
-                record.msg, record.args = reword(record.getMessage()), ()
+        def spell_warning(record: logging.LogRecord) -> bool:
+            if threading.get_ident() == thread and isinstance(record.args, tuple):
+                record.msg, record.args = in_python(record.msg), tuple(map(in_python, record.args))  # type: ignore[arg-type]
             return True
 
-        log.addFilter(reword_warning)
+        log.addFilter(spell_warning)
         try:
             return function(*arguments, **keywords)
         except (InputError, RunError) as error:
-            error.args = (reword(str(error)),)
+            error.args = (message_of(error).python,)
             raise
         finally:
-            log.removeFilter(reword_warning)
+            log.removeFilter(spell_warning)
 
-    return reworded
+    return spelled
 
 
-def _texts(value: Any) -> Iterator[str]:
-    """The caller's own words, in each form that a message may quote them in."""
-    if is_location(value):
-        text = os.fspath(value)
-        path = redact(absolute(text))
-        yield from (text, path, os.path.dirname(path), os.path.splitext(path)[0])
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts(item)
-    elif isinstance(encoding := getattr(value, "encoding", None), Mapping):
-        yield from _texts(encoding.get("source"))
+def takes_read_options(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+    """Spell out `**reading` in the signature and in the docstring of a public function."""
+    signature, options = inspect.signature(function), dataclasses.fields(ReadOptions)
+    *own, _ = signature.parameters.values()
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    added = [
+        inspect.Parameter(each.name, keyword, default=each.default, annotation=each.type) for each in options
+    ]
+    signature = signature.replace(parameters=[*own, *added])
+
+    @functools.wraps(function)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
+        if unknown := sorted(set(keywords) - set(signature.parameters)):
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {unknown[0]!r}")
+        return function(*arguments, **keywords)
+
+    entries = "\n".join(f"{each.name} : optional\n    {each.metadata['help']}" for each in options)
+    checked.__doc__ = (inspect.getdoc(function) or "").replace("**reading", entries)
+    checked.__signature__ = signature  # type: ignore[attr-defined]
+    return checked

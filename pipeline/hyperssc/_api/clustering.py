@@ -1,16 +1,16 @@
 """The functions that make a map: `cluster` and `apply`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.inputs.combining import Campaign, Input
-from hyperssc_storage.inputs.opening import ReadOptions, open_array
+from hyperssc_storage.inputs.opening import open_array
 
 from .._driver.label_inputs import require_shape
-from .._driver.outputs import refuse_own_input
 from .._driver.request import Request, Requests
 from .._driver.requesting import requests_to_apply, requests_to_cluster
 from .._driver.scene_inputs import open_scenes
@@ -25,6 +25,7 @@ from .arguments import (
     names_arguments,
     open_result,
     running_on,
+    takes_read_options,
     temporary_folder,
     temporary_store,
 )
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
 
 @names_arguments
+@takes_read_options
 def cluster(
     cube: Any,
     n_clusters: int | Literal["auto"] | None = None,
@@ -47,17 +49,10 @@ def cluster(
     sample: str | None = None,
     keep: float | None = None,
     keep_coefficients: bool = False,
-    variable: str | None = None,
-    axes: str | None = None,
-    bands: str | Sequence[int] | None = None,
-    drop_bands: str | Sequence[int] | None = None,
-    window: str | None = None,
-    mask: Location | None = None,
-    nodata: float | None = None,
-    keep_fill: bool = False,
     client: "distributed.Client | None" = None,
     store: Location | None = None,
     overwrite: bool = False,
+    **reading: Any,
 ) -> "xarray.Dataset | dict[str, xarray.Dataset]":
     """Cluster a scene into a map, or a campaign of scenes into maps with one legend.
 
@@ -87,8 +82,7 @@ def cluster(
         The share of pixels that `sample` keeps; 0.5 by default.
     keep_coefficients : bool, default=False
         Store the matrix C as `coefficients`.
-    variable, axes, bands, drop_bands, window, mask, nodata, keep_fill : optional
-        As in `open_cube`.
+    **reading
     client : distributed.Client, optional
         Without one, the current Dask client is used, or else a local cluster is started and closed.
     store : path, optional
@@ -121,7 +115,7 @@ def cluster(
         keep_coefficients=keep_coefficients,
     )
     label_file = os.fspath(labels) if is_location(labels) else None
-    options = ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill)
+    options = ReadOptions(**reading)
     requests = requests_to_cluster(
         _open(cube, options, store, label_file), settings, label_file, class_field, []
     )
@@ -130,25 +124,19 @@ def cluster(
             raise InputError("An array of labels fits one scene. For a campaign, give a file or a folder.")
         known = require_shape(array_labels(labels, "labels"), requests.source)
         requests = replace(requests, labels=known, labels_in_memory=True)
-    return _run(requests, store, client, [label_file], overwrite)
+    return _run(requests, store, client, overwrite)
 
 
 @names_arguments
+@takes_read_options
 def apply(
     result: "xarray.Dataset | Location",
     cube: Any,
     *,
-    variable: str | None = None,
-    axes: str | None = None,
-    bands: str | Sequence[int] | None = None,
-    drop_bands: str | Sequence[int] | None = None,
-    window: str | None = None,
-    mask: Location | None = None,
-    nodata: float | None = None,
-    keep_fill: bool = False,
     client: "distributed.Client | None" = None,
     store: Location | None = None,
     overwrite: bool = False,
+    **reading: Any,
 ) -> "xarray.Dataset | dict[str, xarray.Dataset]":
     """Label other scenes of the same sensor with the clusters, numbers and names of a result.
 
@@ -158,8 +146,7 @@ def apply(
         A result of the method ``"auto"``: what `cluster` returned, or its store.
     cube : path, list of paths or array
         As in `cluster`. It must have the bands that `result` was made from.
-    variable, axes, bands, drop_bands, window, mask, nodata, keep_fill : optional
-        As in `open_cube`.
+    **reading
     client, store, overwrite : optional
         As in `cluster`.
 
@@ -176,10 +163,8 @@ def apply(
         For a failure while running.
     """
     stored = open_result(result)
-    opened = _open(
-        cube, ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill), store
-    )
-    return _run(requests_to_apply(stored, opened, []), store, client, [stored.store.location], overwrite)
+    opened = _open(cube, ReadOptions(**reading), store)
+    return _run(requests_to_apply(stored, opened, []), store, client, overwrite)
 
 
 def _open(
@@ -191,24 +176,14 @@ def _open(
 
 
 def _run(
-    requests: Request | Requests,
-    store: Location | None,
-    client: "distributed.Client | None",
-    other_inputs: list[str | None],
-    overwrite: bool,
+    requests: Request | Requests, store: Location | None, client: "distributed.Client | None", overwrite: bool
 ) -> "xarray.Dataset | dict[str, xarray.Dataset]":
-    if isinstance(requests, Request):
-        from .._driver.drive import drive
+    from .._driver.mapping import make_maps
 
-        location = temporary_store() if store is None else os.fspath(store)
-        refuse_own_input([location], [*requests.source.files, *other_inputs])
-        with running_on(client) as choice:
-            finished = drive(requests, location, choice, Progress(), overwrite=overwrite)
-        return finished.result.to_xarray()
-    from .._driver.campaigns import check_outputs, drive_campaign
-
-    folder = temporary_folder() if store is None else os.fspath(store)
-    check_outputs(requests, folder, other_inputs)
+    temporary = temporary_store if isinstance(requests, Request) else temporary_folder
+    location = temporary() if store is None else os.fspath(store)
     with running_on(client) as choice:
-        scenes = drive_campaign(requests, folder, choice, Progress(), overwrite=overwrite)
-    return {stem: finished.result.to_xarray() for stem, finished in scenes.items()}
+        made = make_maps(requests, location, choice, Progress(), overwrite=overwrite)
+    if isinstance(made, dict):
+        return {stem: finished.result.to_xarray() for stem, finished in made.items()}
+    return made.result.to_xarray()

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import command
+from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.formats.arrays import to_xarray
 from hyperssc_storage.inputs.combining import Campaign, Input
-from hyperssc_storage.inputs.opening import ReadOptions
 
 from .._driver.describing import describe
 from .._driver.scene_inputs import open_scenes
 from .._run.progress import Progress
-from .arguments import Location, locations_in, names_arguments, running_on
+from .arguments import Location, locations_in, names_arguments, running_on, takes_read_options
 
 if TYPE_CHECKING:
     import distributed
@@ -20,17 +21,10 @@ if TYPE_CHECKING:
 
 
 @names_arguments
+@takes_read_options
 def open_cube(
     path: Location | Sequence[Location],
-    *,
-    variable: str | None = None,
-    axes: str | None = None,
-    bands: str | Sequence[int] | None = None,
-    drop_bands: str | Sequence[int] | None = None,
-    window: str | None = None,
-    mask: Location | None = None,
-    nodata: float | None = None,
-    keep_fill: bool = False,
+    **reading: Any,
 ) -> "xarray.DataArray":
     """Open a file, a stack of band files or a mosaic of tiles as a lazy array of its stored values.
 
@@ -38,21 +32,7 @@ def open_cube(
     ----------
     path : path or list of paths
         A file or URL; or several, a folder or a pattern, which must make one scene.
-    variable : str, optional
-        Which array of the file is the cube.
-    axes : str, optional
-        Order of the file's axes, such as ``"band,y,x"``.
-    bands, drop_bands : str or sequence of int, optional
-        Bands to use or to leave out, counted from 1 or by wavelength: ``"104-108,1340-1445nm"``. Naming a
-        quality or noisy band in `bands` brings it back.
-    window : str, optional
-        Rows and columns to use, counted from 0 and without the ends: ``"0:500,0:300"``.
-    mask : path, optional
-        Polygons, or a raster that is non-zero where pixels may be used.
-    nodata : float, optional
-        The stored value that means no data, in place of the file's own.
-    keep_fill : bool, default=False
-        Treat values that look like undeclared fill as data.
+    **reading
 
     Returns
     -------
@@ -64,26 +44,19 @@ def open_cube(
     ValueError
         If a file is missing, damaged or ambiguous, or the files are not one scene.
     """
-    opened = _open(path, ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill))
+    opened = _open(path, ReadOptions(**reading))
     if isinstance(opened, Campaign):
         raise InputError(
-            f"{opened.why_apart} Open them one at a time, or pass the paths to `hyperssc cluster`."
+            f"{opened.why_apart} Open them one at a time, or pass the paths to " + command("cluster") + "."
         )
     return to_xarray(opened.source)
 
 
 @names_arguments
+@takes_read_options
 def info(
     path: Location | Sequence[Location],
-    *,
-    variable: str | None = None,
-    axes: str | None = None,
-    bands: str | Sequence[int] | None = None,
-    drop_bands: str | Sequence[int] | None = None,
-    window: str | None = None,
-    mask: Location | None = None,
-    nodata: float | None = None,
-    keep_fill: bool = False,
+    **reading: Any,
 ) -> dict[str, Any]:
     """Say what is understood of a cube: its axes, bands, no-data and georeferencing.
 
@@ -91,8 +64,7 @@ def info(
     ----------
     path : path or list of paths
         A file or URL; or several, a folder or a pattern.
-    variable, axes, bands, drop_bands, window, mask, nodata, keep_fill : optional
-        As in `open_cube`.
+    **reading
 
     Returns
     -------
@@ -105,26 +77,18 @@ def info(
     ValueError
         If a file is missing, damaged or ambiguous, or the files do not go together.
     """
-    return describe(
-        _open(path, ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill))
-    )
+    return describe(_open(path, ReadOptions(**reading)))
 
 
 @names_arguments
+@takes_read_options
 def ingest(
     path: Location | Sequence[Location],
     store: Location,
     *,
-    variable: str | None = None,
-    axes: str | None = None,
-    bands: str | Sequence[int] | None = None,
-    drop_bands: str | Sequence[int] | None = None,
-    window: str | None = None,
-    mask: Location | None = None,
-    nodata: float | None = None,
-    keep_fill: bool = False,
     client: "distributed.Client | None" = None,
     overwrite: bool = False,
+    **reading: Any,
 ) -> "xarray.DataArray | dict[str, xarray.DataArray]":
     """Copy a cube into a chunked Zarr store, which is quick to read from any cluster.
 
@@ -136,8 +100,7 @@ def ingest(
         A file or URL; or several, a folder or a pattern.
     store : path
         The cube store to write; for a campaign, the folder that gets ``STEM.zarr`` for each scene.
-    variable, axes, bands, drop_bands, window, mask, nodata, keep_fill : optional
-        As in `open_cube`. The store keeps their effect.
+    **reading
     client : distributed.Client, optional
         As in `cluster`.
     overwrite : bool, default=False
@@ -157,7 +120,7 @@ def ingest(
     """
     from .._driver.ingesting import ingest_inputs
 
-    options = ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill)
+    options = ReadOptions(**reading)
     opened = _open(path, options, os.fspath(store))
     with running_on(client) as choice:
         stores = ingest_inputs(opened, os.fspath(store), choice, Progress(), overwrite=overwrite)

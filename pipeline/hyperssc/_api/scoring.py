@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from hyperssc_storage.core.messages import in_python, option
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.labels.grid import SceneGrid
 from hyperssc_storage.stores.result_store import Result, is_result
@@ -56,13 +57,13 @@ def score(
     def beside(other: Any, role: str, class_field: str | None = None) -> LabelRaster:
         if is_location(other):
             return open_beside(grid, os.fspath(other), role, class_field=class_field)
-        return array_labels(other, role.removeprefix("--"))
+        return array_labels(other, in_python(role))
 
     return score_map(
         labels,
         beside(truth, "truth", class_field),
-        ignore=None if ignore is None else beside(ignore, "--ignore", class_field),
-        against=None if against is None else beside(against, "--against"),
+        ignore=None if ignore is None else beside(ignore, option("--ignore"), class_field),
+        against=None if against is None else beside(against, option("--against")),
     )
 
 

@@ -15,7 +15,7 @@ from .._run.failures import explain
 from . import clustering, cubes, results, scoring
 from .demo import demo
 from .methods import methods
-from .options import Verbose, Version
+from .options import Verbose, Version, with_flag_groups
 
 _app = typer.Typer(
     help="Turn a hyperspectral image into a land-cover map, without training data.",
@@ -38,7 +38,7 @@ for _command in (
     results.report,
     methods,
 ):
-    _app.command()(_command)
+    _app.command()(with_flag_groups(_command))
 
 
 @_app.callback()

@@ -1,7 +1,6 @@
 """The commands that make a map: `cluster` and `apply`."""
 
 import json
-import sys
 import time
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,9 +8,10 @@ import typer
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import absolute, redact
+from hyperssc_storage.core.read_options import ReadOptions
 
 from .._methods.table import method_named
-from .._run.choice import DEFAULT_WAIT_SECONDS, ClusterChoice
+from .._run.choice import ClusterChoice
 from .._run.forkserver import prepare_workers, stop_forkserver
 from .._steps.settings import make_settings
 from . import options as flag
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from .._driver.drive import Finished
     from .._driver.request import Request, Requests
     from .._run.plan import Plan, Resources
-
-    _SummaryOrPlan = dict[str, Any] | tuple[Plan, Resources]
 
 
 def cluster(
@@ -52,18 +50,8 @@ def cluster(
     keep_coefficients: Annotated[
         bool, typer.Option("--keep-coefficients", help="Store the matrix C.")
     ] = False,
-    variable: flag.Variable = None,
-    axes: flag.Axes = None,
-    bands: flag.Bands = None,
-    drop_bands: flag.DropBands = None,
-    window: flag.Crop = None,
-    mask: flag.Mask = None,
-    nodata: flag.Nodata = None,
-    keep_fill: flag.KeepFill = False,
-    workers: flag.Workers = None,
-    memory_limit: flag.MemoryLimit = None,
-    scheduler: flag.Scheduler = None,
-    wait: flag.Wait = DEFAULT_WAIT_SECONDS,
+    reading: ReadOptions = ReadOptions(),
+    choice: ClusterChoice = ClusterChoice(),
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan and stop.")] = False,
     overwrite: flag.Overwrite = False,
     as_json: flag.Json = False,
@@ -80,132 +68,85 @@ def cluster(
         keep=keep,
         keep_coefficients=keep_coefficients,
     )
-    choice = ClusterChoice(None, scheduler, workers, memory_limit, wait)
     if choice.is_local and not dry_run:
         prepare_workers(settings.method.recipe)
-    from hyperssc_storage.inputs.opening import ReadOptions
 
     from .._driver.requesting import requests_to_cluster
     from .._driver.scene_inputs import for_folder, open_scenes
 
-    options = ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill)
-    opened = for_folder(open_scenes(inputs, options, output, labels), output)
-    requests = requests_to_cluster(opened, settings, labels, class_field, _command_line())
-    _run(requests, output, choice, [labels, mask], dry_run=dry_run, overwrite=overwrite, as_json=as_json)
+    opened = for_folder(open_scenes(inputs, reading, output, labels), output)
+    requests = requests_to_cluster(opened, settings, labels, class_field, flag.command_line())
+    _run(requests, output, choice, dry_run=dry_run, overwrite=overwrite, as_json=as_json)
 
 
 def apply(
     result: flag.ResultStore,
     inputs: flag.Inputs,
     output: flag.MapOutput,
-    variable: flag.Variable = None,
-    axes: flag.Axes = None,
-    bands: flag.Bands = None,
-    drop_bands: flag.DropBands = None,
-    window: flag.Crop = None,
-    mask: flag.Mask = None,
-    nodata: flag.Nodata = None,
-    keep_fill: flag.KeepFill = False,
-    workers: flag.Workers = None,
-    memory_limit: flag.MemoryLimit = None,
-    scheduler: flag.Scheduler = None,
-    wait: flag.Wait = DEFAULT_WAIT_SECONDS,
+    reading: ReadOptions = ReadOptions(),
+    choice: ClusterChoice = ClusterChoice(),
     overwrite: flag.Overwrite = False,
     as_json: flag.Json = False,
     verbose: flag.Verbose = False,
 ) -> None:
     """Label other scenes of the same sensor with a result's clusters."""
-    choice = ClusterChoice(None, scheduler, workers, memory_limit, wait)
     if choice.is_local:
         prepare_workers("auto")
-    from hyperssc_storage.inputs.opening import ReadOptions
     from hyperssc_storage.stores.result_store import Result
 
     from .._driver.requesting import requests_to_apply
     from .._driver.scene_inputs import for_folder, open_scenes
 
-    options = ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill)
-    opened = for_folder(open_scenes(inputs, options, output), output)
-    requests = requests_to_apply(Result(result), opened, _command_line())
-    _run(requests, output, choice, [result, mask], dry_run=False, overwrite=overwrite, as_json=as_json)
+    opened = for_folder(open_scenes(inputs, reading, output), output)
+    requests = requests_to_apply(Result(result), opened, flag.command_line())
+    _run(requests, output, choice, dry_run=False, overwrite=overwrite, as_json=as_json)
 
 
 def _run(
     requests: "Request | Requests",
     output: str,
     choice: ClusterChoice,
-    other_inputs: list[str | None],
     *,
     dry_run: bool,
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    from .._driver.request import Request
-
-    if isinstance(requests, Request):
-        outcome = _run_scene(requests, output, choice, other_inputs, dry_run, overwrite)
-    else:
-        outcome = _run_campaign(requests, output, choice, other_inputs, dry_run, overwrite)
-    if isinstance(outcome, dict):
-        print(json.dumps(outcome) if as_json else _in_words(outcome))
-    else:
-        _print_plan(*outcome, as_json)
-
-
-def _run_scene(
-    request: "Request",
-    output: str,
-    choice: ClusterChoice,
-    inputs: list[str | None],
-    dry_run: bool,
-    overwrite: bool,
-) -> "_SummaryOrPlan":
     from hyperssc_storage.exports import check_export_path
 
-    from .._driver.exporting import export_result
     from .._driver.outputs import refuse_own_input, split_output
+    from .._driver.request import Request
 
-    store, map_file = split_output(output)
-    refuse_own_input([store, map_file], [*request.source.files, *inputs])
-    if map_file is not None:
-        check_export_path(map_file, overwrite=overwrite)
-    if choice.uses_threads(request.tiles):
-        stop_forkserver()
+    map_file = None
+    if isinstance(requests, Request):
+        output, map_file = split_output(output)
+        if map_file is not None:
+            refuse_own_input([output, map_file], requests.files)
+            check_export_path(map_file, overwrite=overwrite)
+        if choice.uses_threads(requests.tiles):
+            stop_forkserver()
 
-    from .._driver.drive import drive, plan_run
+    from .._driver.exporting import export_result
+    from .._driver.mapping import make_maps, plan_maps
     from .._run.progress import visible_progress
 
     if dry_run:
-        return plan_run(request, store, choice, overwrite=overwrite)
-    finished = drive(request, store, choice, visible_progress(), overwrite=overwrite)
-    if map_file is not None:
-        export_result(finished.result, map_file)
-    return _summary(finished) | {"map": map_file and redact(map_file)}
-
-
-def _run_campaign(
-    requests: "Requests",
-    folder: str,
-    choice: ClusterChoice,
-    inputs: list[str | None],
-    dry_run: bool,
-    overwrite: bool,
-) -> "_SummaryOrPlan":
-    from .._driver.campaigns import check_outputs, drive_campaign, plan_campaign
-    from .._run.progress import visible_progress
-
-    check_outputs(requests, folder, inputs)
-    if dry_run:
-        return plan_campaign(requests, folder, choice, overwrite=overwrite)
+        _print_plan(*plan_maps(requests, output, choice, overwrite=overwrite), as_json)
+        return
     start = time.perf_counter()
-    scenes = drive_campaign(requests, folder, choice, visible_progress(), overwrite=overwrite)
-    return _summary(next(iter(scenes.values()))) | {
-        "seconds": {"campaign": round(time.perf_counter() - start, 3)},
-        "resumed": any(finished.resumed for finished in scenes.values()),
-        "store": redact(absolute(folder)),
-        "map": None,
-        "stores": {stem: str(finished.result.store) for stem, finished in scenes.items()},
-    }
+    made = make_maps(requests, output, choice, visible_progress(), overwrite=overwrite)
+    if isinstance(made, dict):
+        summary = _summary(next(iter(made.values()))) | {
+            "seconds": {"campaign": round(time.perf_counter() - start, 3)},
+            "resumed": any(finished.resumed for finished in made.values()),
+            "store": redact(absolute(output)),
+            "map": None,
+            "stores": {stem: str(finished.result.store) for stem, finished in made.items()},
+        }
+    else:
+        if map_file is not None:
+            export_result(made.result, map_file)
+        summary = _summary(made) | {"map": map_file and redact(map_file)}
+    print(json.dumps(summary) if as_json else _in_words(summary))
 
 
 def _summary(finished: "Finished") -> dict[str, Any]:
@@ -219,10 +160,6 @@ def _parse_assignments(assignments: list[str]) -> dict[str, str]:
         if "=" not in assignment:
             raise InputError(f"--set takes NAME=VALUE, such as --set beta=1400, not {assignment!r}.")
     return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in assignments)}
-
-
-def _command_line() -> list[str]:
-    return ["hyperssc", *map(redact, sys.argv[1:])]
 
 
 def _in_words(summary: dict[str, Any]) -> str:

@@ -4,8 +4,9 @@ import json
 from typing import TYPE_CHECKING, Annotated
 
 from hyperssc_storage.core.locations import redact
+from hyperssc_storage.core.read_options import ReadOptions
 
-from .._run.choice import DEFAULT_WAIT_SECONDS, ClusterChoice
+from .._run.choice import ClusterChoice
 from . import options as flag
 
 if TYPE_CHECKING:
@@ -14,27 +15,17 @@ if TYPE_CHECKING:
 
 def info(
     inputs: flag.Inputs,
-    variable: flag.Variable = None,
-    axes: flag.Axes = None,
-    bands: flag.Bands = None,
-    drop_bands: flag.DropBands = None,
-    window: flag.Crop = None,
-    mask: flag.Mask = None,
-    nodata: flag.Nodata = None,
-    keep_fill: flag.KeepFill = False,
+    reading: ReadOptions = ReadOptions(),
     as_json: flag.Json = False,
     verbose: flag.Verbose = False,
 ) -> None:
     """Show what is understood of a cube: axes, bands, no-data and georeferencing."""
     from hyperssc_storage.inputs.combining import Input
-    from hyperssc_storage.inputs.opening import ReadOptions
 
     from .._driver.describing import campaign_notes, describe, look_at
     from .._driver.scene_inputs import open_scenes
 
-    opened = open_scenes(
-        inputs, ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill)
-    )
+    opened = open_scenes(inputs, reading)
     if as_json:
         print(json.dumps(describe(opened)))
     elif isinstance(opened, Input):
@@ -57,31 +48,18 @@ def ingest(
             help="The cube store to write, or FOLDER/ for a campaign's.",
         ),
     ],
-    variable: flag.Variable = None,
-    axes: flag.Axes = None,
-    bands: flag.Bands = None,
-    drop_bands: flag.DropBands = None,
-    window: flag.Crop = None,
-    mask: flag.Mask = None,
-    nodata: flag.Nodata = None,
-    keep_fill: flag.KeepFill = False,
-    workers: flag.Workers = None,
-    memory_limit: flag.MemoryLimit = None,
-    scheduler: flag.Scheduler = None,
-    wait: flag.Wait = DEFAULT_WAIT_SECONDS,
+    reading: ReadOptions = ReadOptions(),
+    choice: ClusterChoice = ClusterChoice(),
     overwrite: flag.Overwrite = False,
     verbose: flag.Verbose = False,
 ) -> None:
     """Copy a cube into a chunked Zarr store, which is quick to read from any cluster."""
-    from hyperssc_storage.inputs.opening import ReadOptions
 
     from .._driver.ingesting import ingest_inputs
     from .._driver.scene_inputs import open_scenes
     from .._run.progress import visible_progress
 
-    choice = ClusterChoice(None, scheduler, workers, memory_limit, wait)
-    options = ReadOptions(variable, axes, bands, drop_bands, window, mask, nodata, keep_fill)
-    opened = open_scenes(inputs, options, output)
+    opened = open_scenes(inputs, reading, output)
     for store in ingest_inputs(opened, output, choice, visible_progress(), overwrite=overwrite):
         print(f"Cube: {redact(store)}")
 

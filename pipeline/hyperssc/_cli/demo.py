@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.read_options import ReadOptions
 
 from .._methods.table import method_named
 from .._run.choice import ClusterChoice
@@ -27,13 +28,13 @@ def demo(
 ) -> None:
     """Cluster the Indian Pines scene, and compare the map with k-means."""
     from hyperssc_storage.exports import check_export_path
-    from hyperssc_storage.inputs.combining import Input
-    from hyperssc_storage.inputs.opening import ReadOptions, open_source
     from hyperssc_storage.labels.label_files import open_labels
+    from hyperssc_storage.stores.result_store import Result
 
-    from .._driver.drive import drive
     from .._driver.exporting import export_result
-    from .._driver.request import Request
+    from .._driver.mapping import make_maps
+    from .._driver.requesting import requests_to_cluster
+    from .._driver.scene_inputs import open_scenes
     from .._report import write_report
     from .._run.progress import visible_progress
     from .._scoring import score_map
@@ -48,7 +49,7 @@ def demo(
             _copy(cube_file, output / "scene.npy"),
             _copy(truth_file, output / "truth.npy"),
         )
-    source, truth = open_source(str(cube_file)), open_labels(str(truth_file))
+    scene, truth = str(cube_file.absolute()), open_labels(str(truth_file))
     maps, report = [str(output / "map.tif"), str(output / "map.png")], output / "report.html"
     for path in maps:
         check_export_path(path, overwrite=False)
@@ -56,15 +57,13 @@ def demo(
     results = {}
     for method, store in (("auto", output / "map.zarr"), ("kmeans", output / "kmeans.zarr")):
         flags = ["-k", str(_CLASSES), "--method", method, "-o", str(store)]
-        request = Request(
-            source,
+        settings, command = (
             make_settings(method_named(method), _CLASSES),
-            command=["hyperssc", "cluster", source.name, *flags],
-            reading=Input(source, (source.name,), ReadOptions()).record(),
+            ["hyperssc", "cluster", scene, *flags],
         )
-        results[method] = drive(
-            request, str(store), ClusterChoice(), visible_progress(), overwrite=False
-        ).result
+        request = requests_to_cluster(open_scenes([scene], ReadOptions()), settings, None, None, command)
+        make_maps(request, str(store), ClusterChoice(), visible_progress(), overwrite=False)
+        results[method] = Result(str(store))
     for path in maps:
         export_result(results["auto"], path)
     write_report(results["auto"], str(report), truth=truth, overwrite=False)

@@ -1,9 +1,18 @@
 """Flags that several commands share."""
 
-from typing import Annotated
+import dataclasses
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
+from hyperssc_storage.core.locations import redact
+from hyperssc_storage.core.read_options import ReadOptions
+
+from .._run.choice import DEFAULT_WAIT_SECONDS, ClusterChoice
 from .._version import __version__
 
 
@@ -43,50 +52,91 @@ MapOutput = Annotated[
     ),
 ]
 
-Variable = Annotated[
-    str | None, valued("--variable", metavar="NAME", help="Which array of the file is the cube.")
-]
-Axes = Annotated[
-    str | None, valued("--axes", metavar="ORDER", help="Order of the file's axes, such as band,y,x.")
-]
-Bands = Annotated[
-    str | None,
-    valued(
-        "--bands",
-        metavar="RANGES",
-        help="Use only these bands, even quality or noisy ones: 1-103,109 or 400-900nm.",
-    ),
-]
-DropBands = Annotated[
-    str | None, valued("--drop-bands", metavar="RANGES", help="Leave out bands: 104-108 or 1340-1445nm.")
-]
-Crop = Annotated[
-    str | None,
-    valued("--window", metavar="R0:R1,C0:C1", help="Rows and columns to use: 0-based, ends excluded."),
-]
-Mask = Annotated[
-    str | None,
-    valued(
-        "--mask", metavar="FILE", help="Use only pixels inside these polygons, or non-zero in this raster."
-    ),
-]
-Nodata = Annotated[float | None, valued("--nodata", metavar="VALUE", help="Stored value that means no data.")]
-KeepFill = Annotated[
-    bool, typer.Option("--keep-fill", help="Treat values that look like undeclared fill as data.")
-]
 ClassField = Annotated[
     str | None, valued("--class-field", metavar="NAME", help="The attribute or column that holds the class.")
 ]
 
-Workers = Annotated[
-    int | None, valued("--workers", metavar="N", help="Local worker processes. Default: one a core.")
-]
-MemoryLimit = Annotated[
-    str | None, valued("--memory-limit", metavar="SIZE", help="Memory for each local worker, such as 2GB.")
-]
-Scheduler = Annotated[
-    str | None, valued("--scheduler", metavar="ADDRESS_OR_FILE", help="Use this running Dask cluster.")
-]
-Wait = Annotated[
-    float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for a cluster's workers.")
-]
+_READING = {
+    each.name: (
+        Annotated[
+            each.metadata["type"] | None,
+            valued(
+                f"--{each.name.replace('_', '-')}",
+                metavar=each.metadata["metavar"],
+                help=each.metadata["help"],
+            ),
+        ],
+        each.default,
+    )
+    for each in dataclasses.fields(ReadOptions)
+}
+_CLUSTER = {
+    "workers": (
+        Annotated[
+            int | None, valued("--workers", metavar="N", help="Local worker processes. Default: one a core.")
+        ],
+        None,
+    ),
+    "memory_limit": (
+        Annotated[
+            str | None,
+            valued("--memory-limit", metavar="SIZE", help="Memory for each local worker, such as 2GB."),
+        ],
+        None,
+    ),
+    "scheduler": (
+        Annotated[
+            str | None,
+            valued("--scheduler", metavar="ADDRESS_OR_FILE", help="Use this running Dask cluster."),
+        ],
+        None,
+    ),
+    "wait": (
+        Annotated[
+            float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for a cluster's workers.")
+        ],
+        DEFAULT_WAIT_SECONDS,
+    ),
+}
+
+
+def _choice(
+    workers: int | None, memory_limit: str | None, scheduler: str | None, wait: float
+) -> ClusterChoice:
+    return ClusterChoice(None, scheduler, workers, memory_limit, wait)
+
+
+_GROUPS: dict[Any, tuple[dict[str, Any], Callable[..., Any]]] = {
+    ReadOptions: (_READING, ReadOptions),
+    ClusterChoice: (_CLUSTER, _choice),
+}
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """A parameter of the type `ReadOptions` or `ClusterChoice` stands for all the flags that make one."""
+    parameters, groups = [], {}
+    for parameter in inspect.signature(command).parameters.values():
+        if not isinstance(parameter.annotation, type) or parameter.annotation not in _GROUPS:
+            parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+            continue
+        flags, _ = groups[parameter.name] = _GROUPS[parameter.annotation]
+        parameters += [
+            inspect.Parameter(name, parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+            for name, (annotation, default) in flags.items()
+        ]
+
+    @functools.wraps(command)
+    def grouped(**values: Any) -> None:
+        made = {
+            name: make(**{flag: values.pop(flag) for flag in flags}) for name, (flags, make) in groups.items()
+        }
+        command(**values, **made)
+
+    grouped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    grouped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return grouped
+
+
+def command_line() -> list[str]:
+    """As results record it."""
+    return ["hyperssc", *map(redact, sys.argv[1:])]

@@ -1,11 +1,10 @@
 """The commands that read a result: `suggest`, `relabel`, `export` and `report`."""
 
-import sys
 from typing import Annotated
 
 from hyperssc_storage.core.locations import redact
 
-from .._run.choice import DEFAULT_WAIT_SECONDS, ClusterChoice
+from .._run.choice import ClusterChoice
 from .._run.forkserver import start_forkserver
 from . import options as flag
 from .options import valued
@@ -46,10 +45,7 @@ def relabel(
     min_pixels: Annotated[
         int | None, valued("--min-pixels", metavar="N", help="Smaller patches join a neighbour.")
     ] = None,
-    workers: flag.Workers = None,
-    memory_limit: flag.MemoryLimit = None,
-    scheduler: flag.Scheduler = None,
-    wait: flag.Wait = DEFAULT_WAIT_SECONDS,
+    choice: ClusterChoice = ClusterChoice(),
     overwrite: flag.Overwrite = False,
     verbose: flag.Verbose = False,
 ) -> None:
@@ -63,7 +59,7 @@ def relabel(
     from .._driver.relabelling.changes import checked_changes, parse_splits, read_names
     from .._driver.rereading import inputs_of
 
-    choice, opened = ClusterChoice(None, scheduler, workers, memory_limit, wait), Result(result)
+    opened = Result(result)
     store, map_file = split_output(output)
     refuse_own_input([store, map_file], [result, table, *inputs_of(opened)])
     if map_file is not None:
@@ -76,9 +72,8 @@ def relabel(
     from .._driver.relabelling import drive
     from .._run.progress import visible_progress
 
-    command = ["hyperssc", *map(redact, sys.argv[1:])]
     new = drive.relabel(
-        opened, changes, store, choice, visible_progress(), command=command, overwrite=overwrite
+        opened, changes, store, choice, visible_progress(), command=flag.command_line(), overwrite=overwrite
     )
     if map_file is not None:
         export_result(new, map_file)

@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from hyperssc_storage.core.messages import option
+
 from . import options as flag
 from .options import valued
 
@@ -36,8 +38,10 @@ def score(
     scores = score_map(
         labels,
         reference,
-        ignore=None if ignore is None else open_beside(grid, ignore, "--ignore", class_field=class_field),
-        against=None if against is None else open_beside(grid, against, "--against"),
+        ignore=None
+        if ignore is None
+        else open_beside(grid, ignore, option("--ignore"), class_field=class_field),
+        against=None if against is None else open_beside(grid, against, option("--against")),
     )
     print(json.dumps(scores) if as_json else _in_words(scores, reference.class_names))
 

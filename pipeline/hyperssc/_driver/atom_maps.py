@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.stores.result_store import Result
 
 if TYPE_CHECKING:
@@ -16,16 +17,16 @@ def require_atom_graph(result: Result, purpose: str) -> "AtomGraph":
 
     if NEAREST in result and (graph := AtomGraph.from_model(result.model)) is not None:
         return graph
-    raise InputError(f"Cannot {purpose} {result.store}: {how_to_get_atoms(result)}")
+    raise InputError(f"Cannot {purpose} {result.store}: " + how_to_get_atoms(result))
 
 
 def how_to_get_atoms(result: Result) -> str:
     if (method := result.attributes["method"]) != "auto":
         return (
-            f"it was made by {method}, and only the default method records which pixels are alike. Cluster "
-            "the scene again with --method auto."
+            f"it was made by {method}, and only the default method records which pixels are alike. "
+            "Cluster the scene again with " + option("--method", "auto") + "."
         )
     return (
         "its model was made by an earlier hyperssc, which did not record which pixels are alike. Cluster "
-        "the scene again, to another output or with --overwrite."
+        "the scene again, to another output or with " + option("--overwrite") + "."
     )

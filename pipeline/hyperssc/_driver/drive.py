@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError, ReadError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.spreading import in_turn
 from hyperssc_storage.stores.result_store import Draft, Result
 from hyperssc_storage.work.scratch import Folder
@@ -185,7 +186,9 @@ def problem_of(request: Request, survey: Survey) -> Problem:
     count = settings.n_clusters if isinstance(settings.n_clusters, int) else 2
     require_distinct_pixels(survey, min(count, 100 * MAX_CLUSTERS))
     if count > MAX_CLUSTERS:
-        raise InputError(f"Cannot make {count} clusters: the limit is {MAX_CLUSTERS}. Lower -k.")
+        raise InputError(
+            f"Cannot make {count} clusters: the limit is {MAX_CLUSTERS}. Lower " + option("-k") + "."
+        )
     return Problem(settings, survey)
 
 

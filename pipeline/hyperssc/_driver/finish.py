@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.stores.result_store import Draft, StoredArray
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from .._scene.moments import mean_and_variance, moments_of
 from .._scene.preview import Preview, every_nth
@@ -22,8 +23,8 @@ _LARGEST_HALF = float(np.finfo(np.float16).max)
 
 @dataclass(frozen=True)
 class _Painted:
-    clusters: Layer
-    confidence: Layer
+    clusters: ScratchRaster
+    confidence: ScratchRaster
     has_confidence: bool = False
 
 
@@ -90,7 +91,9 @@ def write_result(job: Job, outcome: Outcome, fixed_numbers: tuple[int, ...]) -> 
         draft.put_sample(sample, preview.sample_step, scene.bands, scene.unit)
     if not counts.all() and not job.model:
         empty = ", ".join(map(str, np.sort(numbers[counts == 0])))
-        logging.getLogger("hyperssc").warning("No pixel ended up in cluster %s; try a lower -k.", empty)
+        logging.getLogger("hyperssc").warning(
+            "No pixel ended up in cluster %s; try a lower %s.", empty, option("-k")
+        )
     return numbers
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.limits import MAX_CLASS
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.core.windows import Window, tiles_of
 from hyperssc_storage.labels.coverage import Coverage, coverage_notes, window_coverage
@@ -29,9 +30,15 @@ def scan_labels(raster: LabelRaster, tasks: Tasks, scene: Scene | None = None) -
         counts.update(found)
         coverages.append(coverage)
         if len(counts) > MAX_CLUSTERS:
-            raise InputError(f"{raster.name} holds over {MAX_CLUSTERS} classes. Check it, and --class-field.")
+            raise InputError(
+                f"{raster.name} holds over {MAX_CLUSTERS} classes. Check it, and "
+                + option("--class-field")
+                + "."
+            )
     if not counts:
-        raise InputError(f"{raster.name} labels no pixel of the scene. Check it, or leave --labels out.")
+        raise InputError(
+            f"{raster.name} labels no pixel of the scene. Check it, or leave " + option("--labels") + " out."
+        )
     if max(counts) > MAX_CLASS:
         raise InputError(f"{raster.name} has class {max(counts)}; the limit is {MAX_CLASS}. Renumber it.")
     notes = () if scene is None else coverage_notes(raster, coverages)
@@ -49,11 +56,17 @@ def cluster_count(settings: Settings, known: KnownLabels | None) -> int | None:
     count = settings.n_clusters or len(known.classes)
     if count < len(known.classes):
         raise InputError(
-            f"-k {count} is below the {len(known.classes)} classes in {known.raster.name}. Raise -k or "
-            "leave it out."
+            option("-k", count)
+            + f" is below the {len(known.classes)} classes in {known.raster.name}. Raise "
+            + option("-k")
+            + " or leave it out."
         )
     if count < 2:
-        raise InputError(f"{known.raster.name} has one class only. Pass -k 2 or more to find the others.")
+        raise InputError(
+            f"{known.raster.name} has one class only. Pass "
+            + option("-k", 2)
+            + " or more to find the others."
+        )
     return count
 
 

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 from hyperssc_storage.access.files import suffix_of
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import absolute, is_url, redact
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.exports import MAP_SUFFIXES
 from hyperssc_storage.exports.envi import binary_of
 from hyperssc_storage.labels.vector_files import split_layer_name
@@ -41,7 +42,7 @@ def ends_in_slash(output: str) -> bool:
 def stores_in(folder: str, stems: Iterable[str]) -> dict[str, str]:
     location = store_at(folder).location
     if not is_url(location) and os.path.isfile(location):
-        raise InputError(f"{location} is a file. Give -o a folder.")
+        raise InputError(f"{location} is a file. Give " + option("-o") + " a folder.")
     return {stem: f"{location}/{stem}.zarr" for stem in stems}
 
 

@@ -39,6 +39,12 @@ class Request:
     """The `locations` and `options` from which `open_scene` gives the source again; None for arrays."""
     campaign: str | None = None
     """A fingerprint of all the scenes and labels that this one is fitted together with."""
+    other_files: tuple[str, ...] = ()
+    """What the user named beside the cube: the labels, the masks or the result to apply."""
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return self.source.files + self.other_files
 
     @property
     def tiles(self) -> int:

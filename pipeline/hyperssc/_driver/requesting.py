@@ -1,6 +1,9 @@
 """From opened inputs to the request for a scene, or to one for each scene of a campaign."""
 
+from dataclasses import replace
+
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.inputs.combining import Campaign, Input
 from hyperssc_storage.stores.result_store import Result
 
@@ -17,22 +20,37 @@ def requests_to_cluster(
     command: list[str],
 ) -> Request | Requests:
     if class_field is not None and labels is None:
-        raise InputError("--class-field names an attribute of a --labels file. Give one, or leave it out.")
+        raise InputError(
+            option("--class-field")
+            + " names an attribute of a "
+            + option("--labels")
+            + " file. Give one, or leave it out."
+        )
     if isinstance(opened, Campaign):
         from .campaigns import campaign_requests
 
-        return campaign_requests(opened, settings, labels, class_field, command)
+        requests = campaign_requests(opened, settings, labels, class_field, command)
+        return {stem: _naming(requests[stem], scene, labels) for stem, scene in opened.scenes.items()}
     known = None if labels is None else open_known_labels(labels, opened.source, class_field=class_field)
-    return Request(opened.source, settings, known, command=command, reading=opened.record())
+    return _naming(
+        Request(opened.source, settings, known, command=command, reading=opened.record()), opened, labels
+    )
 
 
 def requests_to_apply(result: Result, opened: Input | Campaign, command: list[str]) -> Request | Requests:
     from .applying import request_to_apply, stored_model
 
     model = stored_model(result)
+
+    def request_for(scene: Input) -> Request:
+        request = request_to_apply(result, model, scene.source, command, scene.record())
+        return _naming(request, scene, result.store.location)
+
     if isinstance(opened, Input):
-        return request_to_apply(result, model, opened.source, command, opened.record())
-    return {
-        stem: request_to_apply(result, model, scene.source, command, scene.record())
-        for stem, scene in opened.scenes.items()
-    }
+        return request_for(opened)
+    return {stem: request_for(scene) for stem, scene in opened.scenes.items()}
+
+
+def _naming(request: Request, scene: Input, other: object) -> Request:
+    files = [other] if isinstance(other, str) else []
+    return replace(request, other_files=(*files, *scene.options.mask_files))

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from hyperssc_storage.core.locations import is_url
+from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.stores.result_store import Result
 
 from .._scene.scene import Scene
@@ -32,13 +33,12 @@ def reading_of(result: Result) -> dict[str, Any]:
 def inputs_of(result: Result) -> list[str]:
     """The files that its cube and mask were named by."""
     reading = reading_of(result)
-    return [*reading["locations"], *filter(None, [reading["options"].get("mask")])]
+    return [*reading["locations"], *ReadOptions(mask=reading["options"].get("mask")).mask_files]
 
 
 def scene_behind(result: Result) -> Scene | None:
     """With the bands that the result used. Its labels, not the scene, say which pixels hold data."""
     from hyperssc_storage.inputs.combining import open_scene
-    from hyperssc_storage.inputs.opening import ReadOptions
 
     reading = reading_of(result)
     # A store may come from anyone, and must not make this machine call on a host of its choice.

@@ -1,16 +1,16 @@
 """A command's INPUT..., opened as one scene or as a campaign to suit its output."""
 
 import logging
-import os
 
 from hyperssc_storage.access.files import suffix_of
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import absolute, redact
+from hyperssc_storage.core.messages import option
+from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.core.source import Source
 from hyperssc_storage.exports import FORMATS, MAP_SUFFIXES
 from hyperssc_storage.inputs.combining import Campaign, Input, Locations, open_inputs
 from hyperssc_storage.inputs.listing import stem_of
-from hyperssc_storage.inputs.opening import ReadOptions
 from hyperssc_storage.stores.result_store import is_result
 
 from .outputs import ends_in_slash, is_folder_output
@@ -20,8 +20,7 @@ def open_scenes(
     locations: Locations, options: ReadOptions, output: str | None = None, labels: str | None = None
 ) -> Input | Campaign:
     """An `output` of FOLDER/ asks for a campaign, and a store or a map for one scene."""
-    given = (os.fspath(file) for file in (labels, options.mask) if isinstance(file, str | os.PathLike))
-    layers = {absolute(file) for file in given}
+    layers = {absolute(file) for file in (labels, *options.mask_files) if file}
 
     def is_no_scene(location: str, source: Source | None) -> bool:
         """A folder or a pattern also catches the labels, the mask and the results of earlier runs."""
@@ -39,7 +38,9 @@ def open_scenes(
     if isinstance(opened, Campaign) and output is not None:
         if not is_folder:
             raise InputError(
-                f"{opened.why_apart} Give -o FOLDER/ for an output of each, or put them on one grid."
+                f"{opened.why_apart} Give "
+                + option("-o", "FOLDER/")
+                + " for an output of each, or put them on one grid."
             )
         for note in opened.notes:
             logging.getLogger("hyperssc").warning("%s", note)

@@ -9,7 +9,7 @@ from hyperssc_storage.access.readers import CubeReader
 from hyperssc_storage.core.source import LabelRaster, Reader
 from hyperssc_storage.core.windows import TILE_SIZE, Window, tiles_of
 from hyperssc_storage.formats.arrays import HeldArray
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from .._run.stages import Stages
 from .._scene.scene import Scene
@@ -43,7 +43,7 @@ def _dask_array_behind(reader: Reader) -> Any:
     return values.transpose([reader.axes.index(axis) for axis in ("y", "x", "band")])
 
 
-def _copy(reader: Reader, layer: Layer, stage: str, stages: Stages) -> Layer:
+def _copy(reader: Reader, layer: ScratchRaster, stage: str, stages: Stages) -> ScratchRaster:
     def copy_tiles() -> dict[str, np.ndarray]:
         for tile in tiles_of(layer.shape):
             layer.write(tile, reader.read(tile))
@@ -53,7 +53,7 @@ def _copy(reader: Reader, layer: Layer, stage: str, stages: Stages) -> Layer:
     return layer
 
 
-def _store(values: Any, layer: Layer, stages: Stages) -> dict[str, np.ndarray]:
+def _store(values: Any, layer: ScratchRaster, stages: Stages) -> dict[str, np.ndarray]:
     """One graph for all tiles, so that the cluster computes each chunk once."""
     tiles = values.rechunk((TILE_SIZE, TILE_SIZE, -1))
     stages.tasks.client.compute(tiles.store(_TileSink(layer), lock=False, compute=False), sync=True)
@@ -62,7 +62,7 @@ def _store(values: Any, layer: Layer, stages: Stages) -> dict[str, np.ndarray]:
 
 @dataclass(frozen=True)
 class _TileSink:
-    layer: Layer
+    layer: ScratchRaster
 
     def __setitem__(self, index: tuple[slice, ...], values: np.ndarray) -> None:
         values = np.ma.filled(values, np.nan if values.dtype.kind == "f" else 0)

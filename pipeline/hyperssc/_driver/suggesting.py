@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.patches import blocks_of
 from hyperssc_storage.core.source import Reader
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.exports.points import Points, check_points_path, export_points
+from hyperssc_storage.exports.points import MapPoints, check_points_path, export_points
 from hyperssc_storage.stores.result_store import Result
 
 from .atom_maps import NEAREST, TYPICALITY, require_atom_graph
@@ -24,19 +25,26 @@ _ENOUGH_PIXELS = 1 << 24
 _SCATTER = 2_654_435_761
 
 
-def suggest(result: Result, count: int, output: str | None, within: str | None, *, overwrite: bool) -> Points:
+def suggest(
+    result: Result, count: int, output: str | None, within: str | None, *, overwrite: bool
+) -> MapPoints:
     if not 1 <= count <= MOST_POINTS:
         raise InputError(
-            f"-n must be from 1 to {MOST_POINTS:,}, not {count}. Three for each class is a start."
+            option("-n")
+            + f" must be from 1 to {MOST_POINTS:,}, not {count}. Three for each class is a start."
         )
     if output is not None:
         refuse_own_input([output], [within, *inputs_of(result)])
         check_points_path(output, overwrite=overwrite)
-    points = choose_points(result, count, None if within is None else open_area(result, within, "--within"))
+    points = choose_points(
+        result, count, None if within is None else open_area(result, within, option("--within"))
+    )
     if (found := len(points.rows)) < count:
-        where = "" if within is None else " inside --within"
+        where = "" if within is None else " inside " + option("--within")
         if not found:
-            raise InputError(f"{result.store} has no pixel{where} that holds data and has no label yet.")
+            raise InputError(
+                f"{result.store} has no pixel" + where + " that holds data and has no label yet."
+            )
         logging.getLogger("hyperssc").warning(
             "Only %d pixels%s hold data and have no label yet.", found, where
         )
@@ -47,7 +55,7 @@ def suggest(result: Result, count: int, output: str | None, within: str | None, 
     return points
 
 
-def choose_points(result: Result, count: int, within: Reader | None = None) -> Points:
+def choose_points(result: Result, count: int, within: Reader | None = None) -> MapPoints:
     """At most `count` pixels, most useful first."""
     from .._methods.auto.classification import doubt_about_atoms
 
@@ -82,10 +90,10 @@ def choose_points(result: Result, count: int, within: Reader | None = None) -> P
     turns = np.argsort(chosen, kind="stable")
     turns = turns[_repeats(chosen[turns]) < askable[chosen[turns]]]
     rows, columns, clusters = best[2:, np.argsort(turns)]
-    return Points(rows, columns, clusters, result.georeference)
+    return MapPoints(rows, columns, clusters, result.georeference)
 
 
-def given_labels(result: Result, most: int) -> Points | None:
+def given_labels(result: Result, most: int) -> MapPoints | None:
     """The pixels that the result was given as labels, with their classes; None if there are over `most`."""
     found = np.empty((3, 0), np.int64)
     has_any = result.attributes["request"]["labels"] is not None and NEAREST in result
@@ -98,7 +106,7 @@ def given_labels(result: Result, most: int) -> Points | None:
         if found.shape[1] > most:
             return None
     rows, columns, classes = found
-    return Points(rows, columns, classes, result.georeference)
+    return MapPoints(rows, columns, classes, result.georeference)
 
 
 def _askable(

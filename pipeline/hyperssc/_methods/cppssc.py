@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 
 from .._kernels.represent.class_probabilities import class_probabilities, disagreement_weights
 from .._kernels.represent.fit_weight import coherence
@@ -59,7 +60,13 @@ def _propagate(points: Output[PointArrays], classes: int, beta: float, block: sl
     stored = points.load()
     spectra, known = stored.spectra, stored.known
     if not known.any():
-        raise InputError("Every labelled pixel lies where the scene has no data. Check --labels and --mask.")
+        raise InputError(
+            "Every labelled pixel lies where the scene has no data. Check "
+            + option("--labels")
+            + " and "
+            + option("--mask")
+            + "."
+        )
     return _Probabilities(class_probabilities(spectra, known, classes, beta / coherence(spectra), block))
 
 

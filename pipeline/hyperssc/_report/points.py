@@ -6,7 +6,7 @@ import numpy as np
 
 from hyperssc_storage.core.errors import RunError
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.exports.points import Points
+from hyperssc_storage.exports.points import MapPoints
 from hyperssc_storage.stores.result_store import Result
 
 from .._driver.atom_maps import NEAREST, how_to_get_atoms
@@ -57,11 +57,11 @@ def points_data(result: Result, curves: Curves, composites: dict[str, list[int]]
     return data | {"spectra": pack_floats(spectra[:, curves.bands])}
 
 
-def _as_rows(points: Points) -> list[list[int]]:
+def _as_rows(points: MapPoints) -> list[list[int]]:
     return np.c_[points.rows, points.columns, points.clusters].tolist()
 
 
-def _from_input(result: Result, points: Points) -> tuple[np.ndarray, np.ndarray] | None:
+def _from_input(result: Result, points: MapPoints) -> tuple[np.ndarray, np.ndarray] | None:
     """Spectra over all bands, and the close-ups one below the other in the preview's channels."""
     if (scene := scene_behind(result)) is None:
         return None
@@ -86,7 +86,7 @@ def _look_at(result: Result, scene: Scene, row: int, column: int) -> tuple[np.nd
     return values[row - window.top, column - window.left].copy(), levels
 
 
-def _from_sample(result: Result, points: Points) -> np.ndarray:
+def _from_sample(result: Result, points: MapPoints) -> np.ndarray:
     """Each point's spectrum, or that of the nearest sampled pixel of its atom, else cluster; or NaN."""
     sample, stored = result.values(SAMPLE), result.attributes_of(SAMPLE)
     step, spectra = stored["step"], np.full((len(points.rows), result.values("spectra").shape[1]), np.nan)

@@ -18,6 +18,7 @@ from tornado.iostream import StreamClosedError
 
 from hyperssc_storage.core.errors import InputError, RunError
 from hyperssc_storage.core.locations import redact
+from hyperssc_storage.core.messages import option
 
 from . import quiet_loops
 from .choice import ClusterChoice
@@ -87,7 +88,9 @@ def _parse_memory(text: str) -> int:
     except ValueError:
         size = 0
     if size < 1_000_000:
-        raise InputError(f"--memory-limit {text!r} is not a usable size. Give one such as 750MB or 4GB.")
+        raise InputError(
+            option("--memory-limit", text) + " is not a usable size. Give one such as 750MB or 4GB."
+        )
     return size
 
 
@@ -207,11 +210,13 @@ def _address_of(scheduler: str) -> str:
                 return str(json.load(file)["address"])
         except (OSError, ValueError, LookupError, TypeError):
             raise InputError(
-                f"{scheduler} names no scheduler. Give the file that `dask scheduler --scheduler-file` wrote."
+                f"{scheduler} names no scheduler. Give the file that `dask scheduler "
+                + option("--scheduler-file")
+                + "` wrote."
             ) from None
     if ":" not in scheduler:
         raise InputError(
-            f"--scheduler {scheduler!r} is neither a file nor an address such as tls://host:8786."
+            option("--scheduler", scheduler) + " is neither a file nor an address such as tls://host:8786."
         )
     return scheduler
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import is_url, nearest_existing
+from hyperssc_storage.core.messages import Message, option
 
 # An idle worker with its libraries and kernels loaded.
 WORKER_BASE_BYTES = 270_000_000
@@ -66,7 +67,7 @@ def require_fit(plan: Plan, resources: Resources, store: str, *, resuming: bool)
         raise InputError(
             f"This run does not fit: {'; '.join(problems)}. It needs {format_bytes(needed)} of memory for "
             f"each worker, {format_bytes(plan.disk_bytes)} of disk and roughly "
-            f"{format_seconds(plan.seconds(resources))}. {' '.join(remedies)}"
+            f"{format_seconds(plan.seconds(resources))}. " + Message(" ").join(remedies)
         )
 
 
@@ -79,8 +80,14 @@ def _memory_remedy(needed: int, resources: Resources) -> str:
     if limit > machine:
         return f"This machine has {format_bytes(machine)} of memory: use a larger one, or a cluster."
     if limit * resources.workers > machine:
-        return f"For the memory, pass --workers {machine // limit} --memory-limit {megabytes}MB."
-    return f"For the memory, pass --memory-limit {megabytes}MB or more."
+        return (
+            "For the memory, pass "
+            + option("--workers", machine // limit)
+            + " "
+            + option("--memory-limit", f"{megabytes}MB")
+            + "."
+        )
+    return "For the memory, pass " + option("--memory-limit", f"{megabytes}MB") + " or more."
 
 
 def free_disk(location: str) -> int | None:

@@ -10,6 +10,7 @@ import distributed
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import redact, refused_output
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.source import LabelRaster, Source
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.work.scratch import Folder
@@ -34,8 +35,8 @@ def wait_for_workers(client: distributed.Client, seconds: float) -> None:
         if waited >= seconds:
             demand.cancel()
             raise InputError(
-                f"The scheduler has no workers after {seconds:.0f} s. Start some, or give queued ones longer "
-                "with --wait."
+                f"The scheduler has no workers after {seconds:.0f} s. Start some, or give queued ones "
+                "longer with " + option("--wait") + "."
             )
         if waited - reminded >= _REMIND_SECONDS:
             reminded = waited

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, Generic
 
-from hyperssc_storage.work.scratch import Folder, Layer
+from hyperssc_storage.work.scratch import Folder, ScratchRaster
 
 from .progress import Progress
 from .records import Record, add_records, from_arrays, to_arrays
@@ -118,9 +118,9 @@ class Stages:
         with self.timed(stage):
             return reduce(combine, (_fold(outputs, combine, group) for group in groups))
 
-    def layer(self, name: str, shape: tuple[int, ...], dtype: str) -> Layer:
+    def layer(self, name: str, shape: tuple[int, ...], dtype: str) -> ScratchRaster:
         """A scratch raster, for one stage to write by tile and later ones to read by window."""
-        return Layer(self.scratch / f"{name}.layer", shape, dtype)
+        return ScratchRaster(self.scratch / f"{name}.layer", shape, dtype)
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

@@ -19,6 +19,7 @@ import distributed
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError, RunError
+from hyperssc_storage.core.messages import option
 
 from .. import _version
 from .compile_notice import report_compiling
@@ -161,8 +162,9 @@ class Tasks:
             results = fetching.result()
         except distributed.KilledWorker:
             raise RunError(
-                "Workers keep dying on one task, most likely for lack of memory. Give each worker more "
-                f"(--memory-limit) or fewer threads; then {RESUME_HINT}."
+                "Workers keep dying on one task, most likely for lack of memory. Give each worker more ("
+                + option("--memory-limit")
+                + f") or fewer threads; then {RESUME_HINT}."
             ) from None
         except (distributed.CancelledError, concurrent.futures.CancelledError, OSError):
             raise lost_scheduler() from None

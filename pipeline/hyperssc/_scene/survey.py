@@ -7,6 +7,7 @@ import numpy as np
 
 from hyperssc_storage.core.ancillary import ALPHA
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import Message, option
 from hyperssc_storage.core.source import Source
 from hyperssc_storage.core.windows import Window
 
@@ -16,7 +17,7 @@ from .noise import noisy_bands
 from .pixel_sample import PIXELS_A_WINDOW, WINDOWS, equal_spectra, read_rim, sample_pixels
 from .scene import BandFill, Scene, declared_band_fills, is_missing
 
-_KEEP_FILL = "--keep-fill treats it as data."
+_KEEP_FILL = option("--keep-fill") + " treats it as data."
 _LISTED_FILLS = 3
 
 
@@ -38,7 +39,13 @@ def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
     """Find useless bands and undeclared fill. `exhaustive` searches a nearly empty scene whole."""
     declared = sorted(set(range(source.shape[2])) - set(source.bad_bands))
     if not declared:
-        raise InputError(f"Every band of {source.name} is ruled out. Keep some with --bands or --drop-bands.")
+        raise InputError(
+            f"Every band of {source.name} is ruled out. Keep some with "
+            + option("--bands")
+            + " or "
+            + option("--drop-bands")
+            + "."
+        )
     sample = sample_pixels(source, declared, exhaustive)
     stored, neighbours = sample.stored, sample.neighbours
     spectra: list[np.ndarray] = []
@@ -103,11 +110,19 @@ def _band_notes(scene: Scene, filled: list[int], noisy: list[int]) -> list[str]:
         masks = name == ALPHA and source.mask is not None
         why = "alpha: pixels where it is 0 are masked" if masks else f"{name}: not a measurement"
         if band in bad:
-            notes.append(f"Dropped band {band + 1} ({why}). To use it, list it in --bands.")
+            notes.append(f"Dropped band {band + 1} ({why}). To use it, list it in " + option("--bands") + ".")
     if left_out := sorted(set(noisy) - used):
-        notes.append(f"Dropped bands {band_ranges(left_out)} (noise). To use them, list them in --bands.")
+        notes.append(
+            f"Dropped bands {band_ranges(left_out)} (noise). To use them, list them in "
+            + option("--bands")
+            + "."
+        )
     if kept := sorted(set(noisy) & used):
-        notes.append(f"Bands {band_ranges(kept)} look like noise, but are listed in --bands or by the model.")
+        notes.append(
+            f"Bands {band_ranges(kept)} look like noise, but are listed in "
+            + option("--bands")
+            + " or by the model."
+        )
     return notes
 
 
@@ -116,11 +131,13 @@ def _pixel_notes(scene: Scene, declared: list[int]) -> list[str]:
     if len(set(scene.source.band_nodata or ())) > 1:
         by_band = declared_band_fills(scene.source)
         values = "; ".join(f"{fill.value:g} in bands {band_ranges(fill.bands)}" for fill in by_band)
-        notes.append(f"No-data differs by band: {values}. --nodata gives one value for all.")
+        notes.append(
+            f"No-data differs by band: {values}. " + option("--nodata") + " gives one value for all."
+        )
     for fill in scene.fills:
         values_held = set(np.take(fill, declared).tolist())
         what = f"pixels that hold {values_held.pop():g} in every band" if len(values_held) == 1 else None
-        notes.append(f"Masked an undeclared fill: {what or 'one spectrum repeated exactly'}. {_KEEP_FILL}")
+        notes.append(f"Masked an undeclared fill: {what or 'one spectrum repeated exactly'}. " + _KEEP_FILL)
     return notes + _band_fill_notes(scene)
 
 
@@ -128,7 +145,7 @@ def _band_fill_notes(scene: Scene) -> list[str]:
     notes = []
     for band_fill in scene.band_fills[:_LISTED_FILLS]:
         where = f"{band_fill.value:g} in any of bands {band_ranges(band_fill.bands)}"
-        notes.append(f"Masked an undeclared fill: pixels that hold {where}. {_KEEP_FILL}")
+        notes.append(f"Masked an undeclared fill: pixels that hold {where}. " + _KEEP_FILL)
     if others := sorted({band for fill in scene.band_fills[_LISTED_FILLS:] for band in fill.bands}):
         notes.append(f"Masked other undeclared fill values in bands {band_ranges(others)}.")
     return notes
@@ -156,15 +173,25 @@ def require_distinct_pixels(survey: Survey, count: int) -> None:
             if len(distinct) >= count:
                 return
     if not distinct:
-        reason = " ".join(note for note in survey.notes if note.startswith("Masked"))
+        reason = Message(" ").join(note for note in survey.notes if note.startswith("Masked"))
         raise InputError(
             f"{scene.source.name} has no valid pixel: all are no-data, fill, zero or masked. {reason}".strip()
-            + " Check --nodata, --mask, --window and --drop-bands."
+            + " Check "
+            + option("--nodata")
+            + ", "
+            + option("--mask")
+            + ", "
+            + option("--window")
+            + " and "
+            + option("--drop-bands")
+            + "."
         )
     if len(distinct) < count:
         raise InputError(
             f"Cannot make {count} clusters: {scene.source.name} has only {len(distinct)} distinct valid "
-            f"pixel{'s' * (len(distinct) > 1)}. Lower -k (at least 2), or use a larger scene."
+            f"pixel{'s' * (len(distinct) > 1)}. Lower "
+            + option("-k")
+            + " (at least 2), or use a larger scene."
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.stores.result_store import StoredArray
 
@@ -92,7 +93,9 @@ def code_and_cut_exactly(
 
 def _find_copies(points: Output[Spectra], n_clusters: int) -> Copies:
     spectra = points.load().spectra
-    require_distinct(spectra, n_clusters, "pixels", "Lower -k or raise --keep.")
+    require_distinct(
+        spectra, n_clusters, "pixels", "Lower " + option("-k") + " or raise " + option("--keep") + "."
+    )
     return find_copies(spectra)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.windows import TILE_SIZE, Window, tiles_touching
-from hyperssc_storage.work.scratch import Arrays, Folder, Layer, tile_name
+from hyperssc_storage.work.scratch import Arrays, Folder, ScratchRaster, tile_name
 
 from .._kernels.cut.spectral import Clusters
 from .._kernels.expand.majority import fill_by_majority
@@ -93,7 +93,7 @@ def _file_votes(
 
 
 def _paint_by_majority(
-    folder: Folder, validity: Layer, known: KnownLabels | None, margin: int, tile: Window
+    folder: Folder, validity: ScratchRaster, known: KnownLabels | None, margin: int, tile: Window
 ) -> tuple[np.ndarray, None]:
     valid, shape = validity.read(tile), validity.shape
     if not valid.any():

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hyperssc_storage.core.messages import option
+
 from .._kernels.cut.spectral import Clusters, scale_columns, spectral_cut
 from .._kernels.reduce.copies import Copies
 from .._run.stages import Output, Outputs
@@ -47,8 +49,10 @@ def report_cut(job: Job, cut: Output[Clusters]) -> dict[str, Any]:
     figures = job.stages.once("cut.figures", partial(_figures, cut), _CutFigures).load()
     if not figures.converged:
         logging.getLogger("hyperssc").warning(
-            "The cut's eigenvectors did not converge (residual %.1e), so the clusters may be arbitrary in "
-            "part. The graph may have no clear division into that many: try another -k, or a higher beta.",
+            "The cut's eigenvectors did not converge (residual %.1e), so the clusters may be arbitrary "
+            "in part. The graph may have no clear division into that many: try another "
+            + option("-k")
+            + ", or a higher beta.",
             figures.residual,
         )
     return {"cut": vars(figures)}

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import TILE_SIZE, Window
 from hyperssc_storage.work.scratch import Folder, tile_name
 
@@ -144,8 +145,11 @@ def gather_objects(job: Job) -> Objects:
     counts = stages.once("segment.count", partial(_counts, stored), _Counts).load()
     if (count := counts.clustered) < job.n_clusters:
         raise InputError(
-            f"Cannot make {job.n_clusters} clusters of {count} distinct objects. Lower -k, or ask for more "
-            "objects with --set objects=N."
+            f"Cannot make {job.n_clusters} clusters of {count} distinct objects. Lower "
+            + option("-k")
+            + ", or ask for more objects with "
+            + option("--set", {"objects": "N"})
+            + "."
         )
     return Objects(stored, count, tiles, {"objects": counts.in_scene, "clustered_objects": count})
 
@@ -161,7 +165,11 @@ def _wanted_objects(problem: Problem) -> int:
     asked, clusters = problem.settings.parameters["objects"], problem.settings.n_clusters
     assert isinstance(clusters, int)
     if 0 < asked < clusters:
-        raise InputError(f"Cannot make {clusters} clusters of {asked} objects. Lower -k or raise objects.")
+        raise InputError(
+            f"Cannot make {clusters} clusters of {asked} objects. Lower "
+            + option("-k")
+            + " or raise objects."
+        )
     default = max(problem.valid_pixels // _PIXELS_AN_OBJECT, _LEAST_OBJECTS_A_CLUSTER * clusters)
     return min(asked or default, problem.pixels)
 

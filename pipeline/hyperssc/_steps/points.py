@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from .._kernels.reduce.sampling import Sampler, make_sampler
 from .._run.plan import Plan
@@ -76,12 +77,16 @@ def gather_points(job: Job) -> Points:
     count = job.stages.once("read.count", partial(_count, stored), _Count).load().points
     if count < (job.n_clusters or 2):
         raise InputError(
-            f"Cannot make {job.n_clusters} clusters of {count} pixels. Lower -k or raise --keep."
+            f"Cannot make {job.n_clusters} clusters of {count} pixels. Lower "
+            + option("-k")
+            + " or raise "
+            + option("--keep")
+            + "."
         )
     return Points(stored, count, len(job.scene.bands), sampler.grid_shape)
 
 
-def valid_layer(job: Job) -> Layer:
+def valid_layer(job: Job) -> ScratchRaster:
     return job.stages.layer("valid", job.scene.shape, "bool")
 
 
@@ -91,7 +96,7 @@ def _tile_points(
     known: KnownLabels | None,
     class_odds: np.ndarray,
     seed: int,
-    validity: Layer,
+    validity: ScratchRaster,
     tile: Window,
 ) -> PointArrays:
     kept, valid, spectra = sampler.mask(tile), np.empty(tile.shape, bool), []

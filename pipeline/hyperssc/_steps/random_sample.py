@@ -38,7 +38,7 @@ def require_distinct(spectra: np.ndarray, count: int, what: str, remedy: str) ->
         distinct.add(spectrum.tobytes())
         if len(distinct) >= count:
             return
-    raise InputError(f"Cannot make {count} clusters of {len(distinct)} distinct {what}. {remedy}")
+    raise InputError(f"Cannot make {count} clusters of {len(distinct)} distinct {what}. " + remedy)
 
 
 def _lowest(parts: list[Arrays], wanted: int) -> Arrays:

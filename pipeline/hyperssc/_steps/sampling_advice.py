@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from hyperssc_storage.core.messages import option
+
 from .._run.plan import WORKER_BASE_BYTES, Plan, Resources, format_seconds
 from .job import Problem
 from .points import with_whole_scene
@@ -17,7 +19,10 @@ def plan_with_advice(
     planner: Callable[[Problem, Resources], Plan], problem: Problem, resources: Resources
 ) -> Plan:
     """The planner's plan, with the largest sample that would fit with ease as its remedy."""
-    settings, remedy = problem.settings, "Use --method auto, or a part of the scene with --window."
+    settings, remedy = (
+        problem.settings,
+        "Use " + option("--method", "auto") + ", or a part of the scene with " + option("--window") + ".",
+    )
     sampler = settings.sample or settings.method.samplers[0]
     for keep in _SHARES:
         if keep >= settings.keep or keep * problem.valid_pixels < _LEAST_POINTS:
@@ -29,9 +34,14 @@ def plan_with_advice(
             and smaller.disk_bytes <= _COMFORTABLE_DISK_BYTES
         ):
             remedy = (
-                f"With --sample {sampler} --keep {f'{keep:.8f}'.rstrip('0')} it would take roughly "
+                "With "
+                + option("--sample", sampler)
+                + " "
+                + option("--keep", keep)
+                + " it would take roughly "
                 f"{format_seconds(with_whole_scene(smaller, problem).seconds(resources))}; "
-                "--method auto takes every pixel."
+                + option("--method", "auto")
+                + " takes every pixel."
             )
             break
     return replace(with_whole_scene(planner(problem, resources), problem), remedy=remedy)

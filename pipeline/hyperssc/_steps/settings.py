@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 
 SAMPLERS = ("blue-noise", "grid", "random")
 DEFAULT_KEEP = 0.5
@@ -128,15 +129,23 @@ def make_settings(
     keep_coefficients: bool = False,
 ) -> Settings:
     if has_labels and method.labels == "no":
-        raise InputError(f"{method.name} cannot use --labels. `hyperssc methods` shows the methods that can.")
+        raise InputError(
+            f"{method.name} cannot use "
+            + option("--labels")
+            + ". `hyperssc methods` shows the methods that can."
+        )
     if not has_labels and method.labels == "required":
-        raise InputError(f"{method.name} needs known classes. Pass them with --labels.")
+        raise InputError(f"{method.name} needs known classes. Pass them with " + option("--labels") + ".")
     if keep_coefficients and not method.has_coefficients:
         raise InputError(
-            f"{method.name} has no coefficient matrix to keep. Drop --keep-coefficients, or use --method ssc."
+            f"{method.name} has no coefficient matrix to keep. Drop "
+            + option("--keep-coefficients")
+            + ", or use "
+            + option("--method", "ssc")
+            + "."
         )
     if not isinstance(seed, numbers.Integral) or not 0 <= seed < 2**32:
-        raise InputError(f"--seed must be a whole number from 0 to {2**32 - 1}, not {seed!r}.")
+        raise InputError(option("--seed") + f" must be a whole number from 0 to {2**32 - 1}, not {seed!r}.")
     settings = Settings(
         method,
         _cluster_count(method, n_clusters, has_labels),
@@ -147,9 +156,17 @@ def make_settings(
         keep_coefficients,
     )
     if "fill" in settings.parameters and sample is None:
-        raise InputError("fill labels the pixels that --sample leaves out. Add --sample, or drop fill.")
+        raise InputError(
+            "fill labels the pixels that "
+            + option("--sample")
+            + " leaves out. Add "
+            + option("--sample")
+            + ", or drop fill."
+        )
     if settings.atoms and sample is not None:
-        raise InputError("With atoms every pixel is coded, so none is left out. Drop --sample, or atoms.")
+        raise InputError(
+            "With atoms every pixel is coded, so none is left out. Drop " + option("--sample") + ", or atoms."
+        )
     return settings
 
 
@@ -157,30 +174,48 @@ def _cluster_count(method: Method, value: Any, has_labels: bool) -> int | Litera
     if value is None:
         if has_labels:
             return None
-        raise InputError("The number of clusters is missing. Pass -k with a number, or -k auto.")
+        raise InputError(
+            "The number of clusters is missing. Pass "
+            + option("-k")
+            + " with a number, or "
+            + option("-k", "auto")
+            + "."
+        )
     if value == "auto":
         if not method.chooses_k:
-            raise InputError(f"{method.name} cannot choose the number of clusters. Give -k a number.")
+            raise InputError(
+                f"{method.name} cannot choose the number of clusters. Give " + option("-k") + " a number."
+            )
         return "auto"
     try:
         count = int(str(value))
     except ValueError:
-        raise InputError(f"-k must be a whole number or auto, not {value!r}.") from None
+        raise InputError(option("-k") + f" must be a whole number or auto, not {value!r}.") from None
     if count < 2:
-        raise InputError(f"Cannot make {count} clusters: -k must be at least 2.")
+        raise InputError(f"Cannot make {count} clusters: " + option("-k") + " must be at least 2.")
     return count
 
 
 def _kept_share(method: Method, sample: str | None, keep: float | None) -> float:
     if sample is None:
         if keep is not None:
-            raise InputError(f"--keep needs --sample, with one of: {', '.join(SAMPLERS)}.")
+            raise InputError(
+                option("--keep") + " needs " + option("--sample") + f", with one of: {', '.join(SAMPLERS)}."
+            )
         return 1.0
     if sample not in SAMPLERS:
-        raise InputError(f"Unknown --sample {sample!r}. Choose from: {', '.join(SAMPLERS)}.")
+        raise InputError("Unknown " + option("--sample", sample) + f". Choose from: {', '.join(SAMPLERS)}.")
     if sample not in method.samplers:
-        remedy = f"Use --sample {' or '.join(method.samplers)}" if method.samplers else "Leave --sample out"
-        raise InputError(f"{method.name} does not work with --sample {sample}. {remedy}.")
+        remedy = (
+            "Use " + option("--sample") + " " + " or ".join(method.samplers)
+            if method.samplers
+            else "Leave " + option("--sample") + " out"
+        )
+        raise InputError(
+            f"{method.name} does not work with " + option("--sample", sample) + ". " + remedy + "."
+        )
     if keep is not None and not 0 < keep <= 1:
-        raise InputError(f"--keep is the share of pixels to keep: above 0 and at most 1, not {keep}.")
+        raise InputError(
+            option("--keep") + f" is the share of pixels to keep: above 0 and at most 1, not {keep}."
+        )
     return DEFAULT_KEEP if keep is None else float(keep)

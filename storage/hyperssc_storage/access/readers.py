@@ -11,7 +11,7 @@ from ..core.windows import Window
 from .raw_array import Index
 
 
-class StoredArray(Protocol):
+class FileArray(Protocol):
     """An array in a file, with its axes in the file's order. Small and picklable, like a reader."""
 
     def read(self, index: Index) -> np.ndarray:
@@ -23,7 +23,7 @@ class StoredArray(Protocol):
 class CubeReader:
     """Reads an array as (y, x, band), whatever the order of its axes."""
 
-    array: StoredArray
+    array: FileArray
     axes: Axes
     bands: int
 

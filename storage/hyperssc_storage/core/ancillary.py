@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .messages import option
 from .source import Reader, Source
 from .windows import Window
 
@@ -65,7 +66,8 @@ def with_ancillary(source: Source, ancillary: dict[int, str]) -> Source:
         if name == ALPHA and not _holds_alpha(source, band):
             notes += (
                 f"Band {band + 1} is marked as alpha, but varies like a measurement and is used as one. "
-                f"--drop-bands {band + 1} leaves it out.",
+                + option("--drop-bands", band + 1)
+                + " leaves it out.",
             )
             continue
         marked[band] = name

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from .errors import InputError
+from .messages import option
 
 Axes = tuple[str | None, ...]
 """For each axis "y", "x" or "band", or None for an extra axis of length 1."""
@@ -35,8 +36,10 @@ def parse_axes(text: str | Sequence[str]) -> Axes:
     axes = tuple(axis_named(word) for word in (words[0] if len(words) == 1 else words))
     if sorted(map(str, axes)) not in (["band", "x", "y"], ["x", "y"]):
         raise InputError(
-            f"--axes {text!r} is not understood. Name y, x and band once each, in the order of the file, "
-            "such as --axes band,y,x; or give bsq, bil or bip."
+            option("--axes", text)
+            + " is not understood. Name y, x and band once each, in the order of the file, such as "
+            + option("--axes", "band,y,x")
+            + "; or give bsq, bil or bip."
         )
     return axes
 
@@ -74,7 +77,12 @@ def settle_axes(
     spare.sort(key=lambda position: named[position] is not None)
     kept = [p for p in range(len(shape)) if p not in spare[: max(0, len(shape) - count)]]
     if given and len(given) != len(kept):
-        raise InputError(f"--axes names {len(given)} axes, but {name} has the shape {shape}. Correct --axes.")
+        raise InputError(
+            option("--axes")
+            + f" names {len(given)} axes, but {name} has the shape {shape}. Correct "
+            + option("--axes")
+            + "."
+        )
     if len(kept) not in (2, 3):
         raise InputError(
             f"{name} has the shape {shape}, but an image has two axes and a cube three. "
@@ -102,12 +110,15 @@ def _infer(shape: list[int], named: list[str | None], band_count: int | None) ->
 def assume_bands_last(name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
     """Notes on reading unnamed axes as (y, x, band). Refuses a shape that speaks against it."""
     first, second, third = (shape[position] for position in image_axes(shape))
-    remedy = "--axes band,y,x if the bands come first"
+    remedy = option("--axes", "band,y,x") + " if the bands come first"
     if first != second == third >= _DOUBTFUL_SQUARE_SIDE or third > max(first, _DOUBTFUL_BAND_COUNT):
         raise InputError(
-            f"{name} has the shape {shape} and does not say which axis holds the bands. "
-            f"Pass {remedy}, or --axes y,x,band if they come last."
+            f"{name} has the shape {shape} and does not say which axis holds the bands. Pass "
+            + remedy
+            + ", or "
+            + option("--axes", "y,x,band")
+            + " if they come last."
         )
     if first < min(second, third) and max(second, third) * first < min(second, third) * second:
-        return (f"The axes have no names and were read as y,x,band ({third} bands). Pass {remedy}.",)
+        return (f"The axes have no names and were read as y,x,band ({third} bands). Pass " + remedy + ".",)
     return ()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .errors import InputError
+from .messages import option
 
 MAX_HEADER_BYTES = 16 << 20
 MAX_SIDE = 1_000_000
@@ -21,7 +22,7 @@ def check_raster(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
     if max(rows, columns) > MAX_SIDE or bands > MAX_BANDS:
         raise InputError(
             f"{name} claims {size}; the limits are {MAX_SIDE:,} rows or columns and {MAX_BANDS:,} bands. "
-            "Check its header, or give the order of its axes with --axes."
+            "Check its header, or give the order of its axes with " + option("--axes") + "."
         )
     if dtype.kind not in "biuf" or dtype.itemsize > 8:
         raise InputError(f"{name} holds {dtype} values, not real numbers. Save it as integers or floats.")

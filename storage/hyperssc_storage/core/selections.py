@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
+from .messages import option
 from .windows import Window
 
 _UNIT = r"(nm|[uµμ]m)?"
@@ -15,7 +16,7 @@ _RANGE = re.compile(rf"(\d+\.?\d*){_UNIT}(?:[-–](\d+\.?\d*){_UNIT})?")
 
 
 def select_bands(
-    selection: str | Iterable[int], flag: str, bands: int, wavelengths_nm: tuple[float, ...] | None
+    selection: str | Iterable[int | str], flag: str, bands: int, wavelengths_nm: tuple[float, ...] | None
 ) -> set[int]:
     """0-based bands named by 1-based numbers and ranges, or by wavelengths; ends are included."""
     if isinstance(selection, str):
@@ -29,7 +30,7 @@ def select_bands(
         unit = match and (match[4] or match[2])
         if match is None or (not unit and "." in item):
             raise InputError(
-                f"{flag} {item!r} is not understood. Give band numbers from 1, such as 104-108,220, "
+                option(flag, item) + " is not understood. Give band numbers from 1, such as 104-108,220, "
                 "or wavelengths, such as 1340-1445nm."
             )
         low, high = float(match[1]), float(match[3] or match[1])
@@ -39,12 +40,12 @@ def select_bands(
                 for value, name in ((low, match[2] or unit), (high, unit))
             )
         if low > high:
-            raise InputError(f"{flag} {item} runs backwards. Put the smaller number first.")
+            raise InputError(option(flag, item) + " runs backwards. Put the smaller number first.")
         if unit:
-            chosen |= _by_wavelength(low, high, f"{flag} {item}", wavelengths_nm)
+            chosen |= _by_wavelength(low, high, option(flag, item), wavelengths_nm)
         elif low < 1 or high > bands:
             raise InputError(
-                f"{flag} {item} is outside the file's bands, 1 to {bands}. "
+                option(flag, item) + f" is outside the file's bands, 1 to {bands}. "
                 "Count bands from 1, or add nm to give wavelengths."
             )
         else:
@@ -56,7 +57,7 @@ def _by_wavelength(
     low: float, high: float, request: str, wavelengths_nm: tuple[float, ...] | None
 ) -> set[int]:
     if wavelengths_nm is None:
-        raise InputError(f"{request} needs wavelengths, and the file gives none. Give band numbers instead.")
+        raise InputError(request + " needs wavelengths, and the file gives none. Give band numbers instead.")
     wavelengths = np.array(wavelengths_nm)
     if low < high:
         return set(np.flatnonzero((wavelengths >= low) & (wavelengths <= high)).tolist())
@@ -64,7 +65,7 @@ def _by_wavelength(
     spacing = np.ptp(known) / max(1, known.size - 1)
     if not known.min() - spacing <= low <= known.max() + spacing:
         raise InputError(
-            f"{request} is outside the file's {known.min():g} to {known.max():g} nm. Correct it."
+            request + f" is outside the file's {known.min():g} to {known.max():g} nm. Correct it."
         )
     return {int(np.abs(wavelengths - low).argmin())}
 
@@ -75,16 +76,18 @@ def parse_window(selection: Any, shape: tuple[int, ...]) -> Window:
         top, bottom, left, right = (None if end is None else operator.index(end) for end in _ends(selection))
     except (TypeError, ValueError):
         raise InputError(
-            f"--window {selection!r} is not understood. Give ROW0:ROW1,COL0:COL1, counted from 0 and "
-            "without the ends, such as 0:100,50:150."
+            option("--window", selection)
+            + " is not understood. Give ROW0:ROW1,COL0:COL1, counted from 0 and without the ends, such as "
+            "0:100,50:150."
         ) from None
     window = Window(
         top or 0, shape[0] if bottom is None else bottom, left or 0, shape[1] if right is None else right
     )
     if not (0 <= window.top < window.bottom <= shape[0] and 0 <= window.left < window.right <= shape[1]):
         raise InputError(
-            f"--window ({window}) is empty or leaves the scene of {shape[0]} rows and {shape[1]} columns. "
-            f"Keep it within 0:{shape[0]},0:{shape[1]}."
+            option("--window")
+            + f" ({window}) is empty or leaves the scene of {shape[0]} rows and {shape[1]} columns. Keep it "
+            f"within 0:{shape[0]},0:{shape[1]}."
         )
     return window
 

@@ -75,6 +75,11 @@ class Source:
     """Whether values that look like fill, but are not declared as no-data, count as data."""
     zero_class_name: str | None = None
     """What a class raster calls the value 0, which `class_names` leaves out."""
+    band_names: tuple[str, ...] | None = None
+    fill_gaps: bool = False
+    """Whether a pixel that lacks some bands is mapped from the others."""
+    user_mask: Reader | None = None
+    """The part of `mask` that the user gave."""
 
     def read(self, window: Window) -> np.ndarray:
         """Stored values of all bands, (y, x, band)."""
@@ -94,6 +99,8 @@ class LabelRaster:
     class_names: dict[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     """What was assumed or passed over in the file, for the user to see."""
+    class_colours: dict[int, str] = field(default_factory=dict)
+    """As #rrggbb, for the classes that have a chosen one."""
 
     def read(self, window: Window) -> np.ndarray:
         return read_or_explain(self.reader, window, self.name)
@@ -107,7 +114,7 @@ def read_or_explain(reader: Reader, window: Window, name: str) -> np.ndarray:
     except Exception as error:  # Every codec and file system has exceptions of its own.
         raise ReadError(
             f"Cannot read {window} of {name}: {redact(str(error.__cause__ or error))}. The file may be "
-            "corrupt or out of reach; restore it and run the same command again."
+            "corrupt or out of reach; restore it and run it again."
         ) from None
 
 

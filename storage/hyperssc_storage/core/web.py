@@ -84,7 +84,7 @@ async def _with_retries(
         if attempts == len(_PAUSES):
             raise RunError(
                 f"The server of {request.url.with_query(None).with_user(None)} is unavailable: {problem}, "
-                f"in {attempts + 1} attempts. Run the same command again when it is back."
+                f"in {attempts + 1} attempts. Run it again when it is back."
             )
         # Spread out, so that many workers do not all return at once.
         pause = _PAUSES[attempts] * random.uniform(0.75, 1.25)

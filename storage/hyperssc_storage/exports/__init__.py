@@ -9,6 +9,7 @@ import numpy as np
 from ..access.files import status, suffix_of
 from ..core.errors import InputError
 from ..core.locations import absolute, is_url, redact, require_bucket
+from ..core.messages import option
 from ..core.source import LabelRaster, OrthoGrid
 from . import envi, geotiff, npy, png, polygons, spectra_csv
 from .class_map import ClassMap, class_map_of
@@ -108,8 +109,9 @@ def check_export_path(
             f"Cannot look at {redact(location)}: {redact(str(error))}. Check the path and your access to it."
         ) from None
     raise InputError(
-        f"{redact(next(iter(existing)))} exists and {otherwise}. "
-        "Choose another name, or pass --overwrite to replace it."
+        f"{redact(next(iter(existing)))} exists and {otherwise}. Choose another name, or pass "
+        + option("--overwrite")
+        + " to replace it."
     )
 
 

@@ -24,7 +24,7 @@ _MOST_BYTES = 16 << 20
 
 
 @dataclass(frozen=True)
-class Points:
+class MapPoints:
     rows: np.ndarray
     columns: np.ndarray
     clusters: np.ndarray
@@ -32,7 +32,7 @@ class Points:
     cells: np.ndarray | None = None
     """(n, 2): the columns and rows on the grid of `georeference`, if the points are a swath's."""
 
-    def on_map_grid(self, ortho: OrthoGrid) -> "Points":
+    def on_map_grid(self, ortho: OrthoGrid) -> "MapPoints":
         """A swath's points, each at the map cell that shows its pixel, or else the nearest that is shown."""
         from scipy.spatial import KDTree
 
@@ -90,29 +90,29 @@ def check_points_path(destination: str, *, overwrite: bool) -> None:
     )
 
 
-def export_points(points: Points, destination: str) -> None:
+def export_points(points: MapPoints, destination: str) -> None:
     location = absolute(destination)
     with staged(location) as staging:
         _format_of(location)[0](points, staging)
 
 
-def _format_of(location: str) -> tuple[Callable[[Points, Staging], None], Callable[[str], bool]]:
+def _format_of(location: str) -> tuple[Callable[[MapPoints, Staging], None], Callable[[str], bool]]:
     formats = {
         ".csv": (_write_csv, _is_blank_csv),
         ".geojson": (_write_geojson, _is_blank_geojson),
         ".gpkg": (_write_geopackage, _is_blank_geopackage),
     }
     if suffix_of(location) not in formats:
-        raise InputError(f"Points cannot be written to {redact(location)}. Use {', '.join(formats)}.")
+        raise InputError(f"MapPoints cannot be written to {redact(location)}. Use {', '.join(formats)}.")
     return formats[suffix_of(location)]
 
 
-def _records(points: Points) -> list[dict[str, object]]:
+def _records(points: MapPoints) -> list[dict[str, object]]:
     fields = {name: values.tolist() for name, values in points.fields().items()}
     return [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
 
 
-def _write_csv(points: Points, staging: Staging) -> None:
+def _write_csv(points: MapPoints, staging: Staging) -> None:
     records = _records(points)
     with open(staging.path_for(staging.destination), "w", newline="") as file:
         table = csv.DictWriter(file, list(records[0]))
@@ -126,7 +126,7 @@ def _is_blank_csv(location: str) -> bool:
     return is_ours and not any(any(row[len(heading) - 1 :]) for row in rows)
 
 
-def _write_geojson(points: Points, staging: Staging) -> None:
+def _write_geojson(points: MapPoints, staging: Staging) -> None:
     degrees = points.degrees
     places = (points.centres if degrees is None else degrees).tolist()
     features = (
@@ -144,7 +144,7 @@ def _is_blank_geojson(location: str) -> bool:
     return text.startswith(_GEOJSON_START) and text.count('"class": ""') == text.count('"Feature"')
 
 
-def _write_geopackage(points: Points, staging: Staging) -> None:
+def _write_geopackage(points: MapPoints, staging: Staging) -> None:
     import shapely
 
     path = geopackage.staged_path(staging)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..core.messages import command, option
 from ..core.patches import JoinedPieces, blocks_of, find_patches, join_pieces
 from . import geopackage
 from .class_map import ClassMap
@@ -27,8 +28,10 @@ def write(class_map: ClassMap, staging: Staging) -> None:
     if (count := joined.inner_count + np.count_nonzero(joined.patches.classes)) >= MANY_POLYGONS:
         logging.getLogger("hyperssc").warning(
             "This map has %s patches: so many polygons are slow to write, and to draw in a GIS. For fewer, "
-            "stop now, and first remove the specks with `hyperssc relabel` and --min-pixels 10 or more.",
+            "stop now, and first remove the specks with %s and %s or more.",
             f"{count:,}",
+            command("relabel"),
+            option("--min-pixels", 10),
         )
     names = np.array([class_map.names.get(number) for number in [0, *class_map.classes]], object)
     colours = np.array([f"#{rgba[:3].tobytes().hex()}" for rgba in class_map.colours], object)

@@ -12,7 +12,7 @@ from ..core.locations import absolute, is_url, redact
 from ..core.source import Source
 from ..stores.zarr_groups import holds_zarr
 from .products import dlr
-from .request import HEAD_BYTES, Request
+from .request import HEAD_BYTES, InputFile
 
 # Each module has `recognises(request)` and `open_file(request)`, and is imported only when its turn comes.
 # The first match wins, so a file's own signature goes before a header that lies beside it.
@@ -46,7 +46,7 @@ def open_raster(
         return open_request(request_for(dlr.image_of(location), variable=variable, axes=axes, role=role))
 
 
-def open_request(request: Request) -> Source:
+def open_request(request: InputFile) -> Source:
     modules = (import_module(f"{__name__}.{name}") for name in FORMATS)
     module = next((module for module in modules if module.recognises(request)), None)
     source = (module or import_module(f"{__name__}.{_LAST_RESORT}")).open_file(request)
@@ -55,7 +55,7 @@ def open_request(request: Request) -> Source:
 
 def request_for(
     location: str, *, variable: str | None = None, axes: Axes | None = None, role: str | None = None
-) -> Request:
+) -> InputFile:
     found = status(location)
     head = b"" if found is None or found.is_folder else read_bytes(location, 0, HEAD_BYTES)
     # A web server shows a folder as a page, or not at all.
@@ -69,7 +69,7 @@ def request_for(
             "Its server must report sizes and serve ranges." if is_url(location) else "Copy the file again."
         )
         raise InputError(f"{redact(location)} is empty: it has 0 bytes. {remedy}")
-    return Request(location, found, head, variable, axes, role)
+    return InputFile(location, found, head, variable, axes, role)
 
 
 @contextmanager

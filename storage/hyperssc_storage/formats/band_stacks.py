@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..access.raw_array import Index
-from ..access.readers import StoredArray
+from ..access.readers import FileArray
 from ..core.axes import axis_named
 from ..core.band_metadata import wavelengths_in_labels
 from ..core.errors import InputError
+from ..core.messages import option
 from .catalogue import Catalogue, Variable
 
 STACK_NAME = "bands"
@@ -30,7 +31,7 @@ _NUMBERED = re.compile(
 class BandStack:
     """Reads as (band, y, x). Each plane is an array, with the index of the axes before its last two."""
 
-    planes: tuple[tuple[StoredArray, Index], ...]
+    planes: tuple[tuple[FileArray, Index], ...]
     dtype: np.dtype
 
     def read(self, index: Index) -> np.ndarray:
@@ -83,7 +84,7 @@ def stacked(name: str, bands: Sequence[Variable]) -> Variable:
         if not is_band(band) or (band.shape, band.dimensions) != (first.shape, first.dimensions):
             raise InputError(
                 f"{band.name} {band.shape} in {name} is not one band on the grid of {first.name} "
-                f"{first.shape}. Give --variable one cube, or bands of one size."
+                f"{first.shape}. Give " + option("--variable") + " one cube, or bands of one size."
             )
     dates = [tuple(slice(at, at + 1) for at in place) for place in np.ndindex(first.shape[:-2])]
     attributes = dict(first.attributes)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..access.readers import StoredArray
+from ..access.readers import FileArray
 from ..core.errors import InputError
 from ..core.limits import MAX_SIDE, MAX_VARIABLES
 
@@ -20,7 +20,7 @@ class Variable:
     """Path in the file, without a leading slash."""
     shape: tuple[int, ...]
     dtype: np.dtype
-    array: StoredArray
+    array: FileArray
     dimensions: tuple[str, ...] = ()
     attributes: Mapping[str, Any] = field(default_factory=dict)
     check: Callable[[], None] | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from ..access.compressed_array import GZIP, CompressedArray, DeflateStream
 from ..access.files import digest, read_text, size_of, stamp
 from ..access.raw_array import RawArray, RawLayout, packed_strides
-from ..access.readers import StoredArray
+from ..access.readers import FileArray
 from ..core.axes import INTERLEAVES, Axes, describe_axes
 from ..core.band_metadata import (
     flagged_bad,
@@ -20,22 +20,23 @@ from ..core.band_metadata import (
 from ..core.georeference import Georeference, crs_name
 from ..core.limits import check_holds, check_raster
 from ..core.locations import redact
+from ..core.messages import option
 from ..core.source import Source
 from .band_names import with_band_names
 from .envi_header import EnviHeader, looks_like_envi
 from .map_info import parse_map_info
 from .partners import binary_beside, surplus_notes
-from .request import Request
+from .request import InputFile
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 UNUSED_CLASS = "Unused"
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return looks_like_envi(request.head_text)
 
 
-def open_file(request: Request, header_location: str | None = None) -> Source:
+def open_file(request: InputFile, header_location: str | None = None) -> Source:
     """`request` names the header, or the binary if `header_location` is given."""
     request.refuse_variable("ENVI")
     is_binary, header_location = header_location is not None, header_location or request.location
@@ -52,7 +53,7 @@ def open_file(request: Request, header_location: str | None = None) -> Source:
     binary = request.location if is_binary else binary_beside(header_location, needed)
     size = size_of(binary)
     notes: tuple[str, ...] = ()
-    array: StoredArray = RawArray(binary, layout)
+    array: FileArray = RawArray(binary, layout)
     if header.integer("file compression", 0):
         stream = DeflateStream(binary, digest(stamp(binary)), 0, size, GZIP, needed)
         stream.check_size()
@@ -103,7 +104,7 @@ def _dtype(header: EnviHeader) -> np.dtype:
     return np.dtype("<>"[order] + DATA_TYPES[code])
 
 
-def _axes(header: EnviHeader, request: Request, bands: int) -> Axes:
+def _axes(header: EnviHeader, request: InputFile, bands: int) -> Axes:
     stated = header.text("interleave")
     axes = INTERLEAVES.get((stated or "").lower())
     if axes is not None:
@@ -116,7 +117,7 @@ def _axes(header: EnviHeader, request: Request, bands: int) -> Axes:
     choices = ", ".join(f"{name} ({describe_axes(order)})" for name, order in INTERLEAVES.items())
     raise header.error(
         "'interleave' is missing" if stated is None else f"interleave = {stated[:20]!r} is unknown",
-        f"Give it there or with --axes, as one of {choices}.",
+        "Give it there or with " + option("--axes") + f", as one of {choices}.",
     )
 
 

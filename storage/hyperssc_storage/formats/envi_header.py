@@ -54,7 +54,7 @@ class EnviHeader:
             yield key, "\n".join(parts).rpartition("}")[0].strip()
 
     def error(self, problem: str, remedy: str = "Correct the header.") -> InputError:
-        return InputError(f"In the ENVI header {self.name}, {problem}. {remedy}")
+        return InputError(f"In the ENVI header {self.name}, {problem}. " + remedy)
 
     def text(self, key: str) -> str | None:
         values = self._values.get(key, [])

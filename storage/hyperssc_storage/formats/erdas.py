@@ -12,19 +12,19 @@ from ..core.georeference import Georeference, usable_transform
 from ..core.limits import check_holds, check_raster
 from ..core.source import Source
 from . import gdal
-from .request import Request
+from .request import InputFile
 
 _HEADER_BYTES = 128
 _FOUR_BITS = 1
 _PACKINGS = {0: "u1", _FOUR_BITS: "u1", 2: "i2"}
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     head = request.head
     return head[:6] in (b"HEAD74", b"HEADER") and len(head) >= _HEADER_BYTES and 0 in head[6:8]
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     request.refuse_variable("ERDAS")
     request.refuse_other_axes(INTERLEAVES["bil"])
     # The header names no byte order: the right one gives the smaller packing code and number of bands.

@@ -16,7 +16,7 @@ from ..core.limits import check_holds, check_raster
 from ..core.locations import redact
 from ..core.source import Source
 from .partners import binary_beside, surplus_notes
-from .request import Request
+from .request import InputFile
 
 _BYTE_ORDERS = {"i": "<", "lsbfirst": "<", "m": ">", "msbfirst": ">"}
 _KINDS = {"unsignedint": "u", "signedint": "i", "float": "f"}
@@ -26,7 +26,7 @@ def looks_like_esri(text: str) -> bool:
     return all(re.search(rf"^[ \t]*{key}[ \t]+\S", text, re.I | re.M) for key in ("nrows", "ncols"))
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     # An Esri ASCII grid starts with the same keys, and is GDAL's to read.
     has_pixels = re.search(r"\A(\s*[a-z_]+[ \t]+\S+[ \t]*\n)+\s*[-\d.]+[ \t]+[-\d.]", request.head_text, re.I)
     return looks_like_esri(request.head_text) and not has_pixels
@@ -53,7 +53,7 @@ class _Header:
             raise self.error(f"{key.upper()} {self.values[key][:40]!r} is not a number") from None
 
 
-def open_file(request: Request, header_location: str | None = None) -> Source:
+def open_file(request: InputFile, header_location: str | None = None) -> Source:
     """`request` names the header, or the binary if `header_location` is given."""
     request.refuse_variable("Esri")
     is_binary, header_location = header_location is not None, header_location or request.location
@@ -102,7 +102,7 @@ def _dtype(header: _Header, binary: str, nodata: float | None) -> np.dtype:
     return np.dtype(f"{order}{kind}{bits // 8}")
 
 
-def _axes(header: _Header, request: Request, binary: str) -> Axes:
+def _axes(header: _Header, request: InputFile, binary: str) -> Axes:
     stated = header.values.get("layout") or header.values.get("interleaving")
     if stated is None:
         # The format's own default is BIL.

@@ -11,7 +11,7 @@ import numpy as np
 from ..access.files import base_name, digest, size_of, suffix_of
 from ..access.gdal_access import gdal_window, open_dataset
 from ..access.raw_array import Index
-from ..access.readers import StoredArray
+from ..access.readers import FileArray
 from ..core.ancillary import ALPHA, with_ancillary
 from ..core.axes import INTERLEAVES
 from ..core.band_metadata import per_band
@@ -19,12 +19,13 @@ from ..core.errors import InputError
 from ..core.georeference import Georeference, crs_name, usable_transform
 from ..core.limits import check_chunk, check_holds, check_raster
 from ..core.locations import is_url
+from ..core.messages import option
 from ..core.source import Source
 from ..core.windows import Window
 from .band_names import with_band_names
 from .gdal_metadata import band_metadata, class_names
 from .partners import BINARY_SUFFIXES
-from .request import Request, with_declared_nodata
+from .request import InputFile, with_declared_nodata
 from .tiff_header import with_envi_header
 from .tiff_pages import TiffPages, like_pages
 from .vrt import check_self_contained
@@ -84,11 +85,11 @@ class GdalMask:
             return dataset.read_masks(1, window=gdal_window(window)) != 0
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return _SIGNATURES.match(request.head) is not None
 
 
-def open_file(request: Request, header_location: str | None = None) -> Source:
+def open_file(request: InputFile, header_location: str | None = None) -> Source:
     from rasterio.errors import RasterioIOError
 
     if request.status.is_folder and not os.path.exists(os.path.join(request.location, "hdr.adf")):
@@ -111,14 +112,14 @@ def open_file(request: Request, header_location: str | None = None) -> Source:
     return source
 
 
-def _only_shapes(request: Request) -> InputError:
+def _only_shapes(request: InputFile) -> InputError:
     return InputError(
         f"{request.name} holds shapes and no pixels, as GeoJSON, KML, a shapefile or a GeoPackage does. "
-        "It can be given as --labels or --mask; give a raster here."
+        "It can be given as " + option("--labels") + " or " + option("--mask") + "; give a raster here."
     )
 
 
-def _not_an_image(request: Request) -> str:
+def _not_an_image(request: InputFile) -> str:
     if request.head.startswith(_HDF4):
         return (
             f"{request.name} is HDF4, which this GDAL cannot read. Convert it with h4toh5 or gdal_translate."
@@ -135,7 +136,7 @@ def _not_an_image(request: Request) -> str:
     )
 
 
-def _describe(request: Request, dataset: Any, sources: list[str]) -> Source:
+def _describe(request: InputFile, dataset: Any, sources: list[str]) -> Source:
     from rasterio.enums import MaskFlags
 
     if dataset.count == 0:
@@ -152,7 +153,7 @@ def _describe(request: Request, dataset: Any, sources: list[str]) -> Source:
 
     is_plain_tiff = dataset.driver == "GTiff" and dataset.compression is None and not is_url(request.location)
     in_plain_strips = is_plain_tiff and by_pixel and block_columns == dataset.width
-    array: StoredArray = GdalArray(request.location, dataset.driver, dtype, by_pixel, in_plain_strips)
+    array: FileArray = GdalArray(request.location, dataset.driver, dtype, by_pixel, in_plain_strips)
     count, metadata = dataset.count, band_metadata(dataset)
     if len(pages) > 1:
         array, count = TiffPages(request.location, pages), len(pages)
@@ -206,7 +207,7 @@ def _with_alpha(source: Source, dataset: Any) -> Source:
     return replace(marked, bad_bands=bad_bands, fingerprint=digest(source.fingerprint, "no alpha"))
 
 
-def _page_offsets(request: Request, tiff: Any) -> tuple[int, ...]:
+def _page_offsets(request: InputFile, tiff: Any) -> tuple[int, ...]:
     """Where the pages that are read as bands start. Each is checked, before any work is done."""
     is_paged = tiff.count == 1 and len(tiff.subdatasets) > 1
     offsets = []
@@ -221,7 +222,7 @@ def _page_offsets(request: Request, tiff: Any) -> tuple[int, ...]:
     return tuple(offsets)
 
 
-def _check_whole(request: Request, dataset: Any) -> None:
+def _check_whole(request: InputFile, dataset: Any) -> None:
     block_rows, block_columns = dataset.block_shapes[0]
     last = _block_end(
         dataset, dataset.count, (dataset.width - 1) // block_columns, (dataset.height - 1) // block_rows

@@ -25,12 +25,13 @@ from ..core.band_metadata import (
 from ..core.errors import InputError
 from ..core.georeference import Georeference
 from ..core.limits import MAX_BANDS, check_raster
+from ..core.messages import option
 from ..core.source import Source
 from .band_names import with_band_names
 from .band_stacks import STACK_NAME, TIME_DIMENSIONS, band_series, is_band, stacked
 from .catalogue import Catalogue, Variable, attribute
 from .cf_grid import georeference_of
-from .request import Request, with_declared_nodata
+from .request import InputFile, with_declared_nodata
 from .swaths import as_swath, is_swath
 
 _WAVELENGTHS = r"(cent(er|re|ral)_?)?wave?_?le?ngths?(_?nm|_?um)?|wl|wvl|wvls|lambda|band_?cent(er|re)s?"
@@ -42,13 +43,13 @@ _CLASS_MAPS = r"gt|truth|label|class|grd"
 _LISTED_AT_MOST = 12
 
 
-def open_catalogue(request: Request, catalogue: Catalogue) -> Source:
+def open_catalogue(request: InputFile, catalogue: Catalogue) -> Source:
     if bands := _bands_to_stack(request, catalogue):
         return _open_stack(request, catalogue, bands)
     return open_variable(request, catalogue, choose_variable(request, catalogue))
 
 
-def _bands_to_stack(request: Request, catalogue: Catalogue) -> list[Variable]:
+def _bands_to_stack(request: InputFile, catalogue: Catalogue) -> list[Variable]:
     """The arrays that `--variable` lists, or those that are named as a series of bands."""
     if request.role is not None or any(map(request.wants, catalogue.variables)):
         return []
@@ -60,7 +61,7 @@ def _bands_to_stack(request: Request, catalogue: Catalogue) -> list[Variable]:
     return [choose_variable(replace(request, variable=name), catalogue) for name in names if len(names) > 1]
 
 
-def _open_stack(request: Request, catalogue: Catalogue, bands: list[Variable]) -> Source:
+def _open_stack(request: InputFile, catalogue: Catalogue, bands: list[Variable]) -> Source:
     stack = stacked(request.name, bands)
     stack = replace(stack, name=posixpath.join(bands[0].group, stack.name))
     source = open_variable(request, catalogue, stack)
@@ -72,7 +73,7 @@ def _open_stack(request: Request, catalogue: Catalogue, bands: list[Variable]) -
     note = f"Its bands are the variables {', '.join(names)}"
     note += f", for each of {dates} dates in turn." if dates > 1 else "."
     if others := [v for v in catalogue.variables.values() if v.shape == bands[0].shape and v not in bands]:
-        note += f" Left out: {_listing(others)}. To choose others, list them in --variable."
+        note += f" Left out: {_listing(others)}. To choose others, list them in " + option("--variable") + "."
     return replace(
         source,
         wavelengths_nm=source.wavelengths_nm or wavelengths_in_labels(names * dates),
@@ -81,7 +82,7 @@ def _open_stack(request: Request, catalogue: Catalogue, bands: list[Variable]) -
     )
 
 
-def choose_variable(request: Request, catalogue: Catalogue) -> Variable:
+def choose_variable(request: InputFile, catalogue: Catalogue) -> Variable:
     images = [variable for variable in catalogue.variables.values() if len(variable.shape) >= 2]
     if request.variable is not None:
         wanted = request.variable.strip("/")
@@ -91,8 +92,9 @@ def choose_variable(request: Request, catalogue: Catalogue) -> Variable:
         if len(found) != 1:
             problem = "several arrays" if found else "no numeric image"
             raise InputError(
-                f"{request.name} has {problem} named {request.variable!r}. "
-                f"Give --variable one of: {_listing(found or images) or 'none, as it holds no image'}."
+                f"{request.name} has {problem} named {request.variable!r}. Give "
+                + option("--variable")
+                + f" one of: {_listing(found or images) or 'none, as it holds no image'}."
             )
         return found[0]
     planes = [v for v in images if v.rank == 2 and not re.fullmatch(_GEOLOCATION, v.base_name, re.I)]
@@ -113,9 +115,11 @@ def choose_variable(request: Request, catalogue: Catalogue) -> Variable:
             "Save the image as a plain array, outside any cell or table."
         )
     remedy = (
-        "Choose one with --variable" if request.role is None else f"Save the {request.role} in its own file"
+        "Choose one with " + option("--variable")
+        if request.role is None
+        else f"Save the {request.role} in its own file"
     )
-    raise InputError(f"{request.name} holds several images: {_listing(candidates)}. {remedy}.")
+    raise InputError(f"{request.name} holds several images: {_listing(candidates)}. " + remedy + ".")
 
 
 def _listing(variables: list[Variable]) -> str:
@@ -125,7 +129,7 @@ def _listing(variables: list[Variable]) -> str:
 
 
 def open_variable(
-    request: Request,
+    request: InputFile,
     catalogue: Catalogue,
     variable: Variable,
     axes: Axes | None = None,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..access.files import decode, open_binary
 from ..access.raw_array import Index, RawArray, RawLayout, packed_strides
-from ..access.readers import StoredArray
+from ..access.readers import FileArray
 from ..core.errors import InputError
 from ..core.limits import MAX_HEADER_BYTES, check_chunk, check_holds
 from ..core.locations import is_url
@@ -20,7 +20,7 @@ from ..core.source import Source
 from .catalogue import Catalogue, Variable, check_variable_count
 from .generic import open_catalogue
 from .products.table import open_product
-from .request import Request
+from .request import InputFile
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
@@ -54,16 +54,16 @@ class Hdf5Array:
             return np.asarray(file[self.path][index])
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return any(request.head.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048))
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     catalogue = read_catalogue(request)
     return open_product(request, catalogue) or open_catalogue(request, catalogue)
 
 
-def read_catalogue(request: Request) -> Catalogue:
+def read_catalogue(request: InputFile) -> Catalogue:
     import h5py
 
     with _open_file(request.location) as file:
@@ -89,12 +89,12 @@ def read_catalogue(request: Request) -> Catalogue:
     return catalogue
 
 
-def _variable(request: Request, path: str, dataset: Any, attributes: dict[str, Any]) -> Variable:
+def _variable(request: InputFile, path: str, dataset: Any, attributes: dict[str, Any]) -> Variable:
     import h5py
 
     name, shape, dtype = f"{path} in {request.name}", dataset.shape, dataset.dtype
     fault, end = _fault(dataset), 0
-    array: StoredArray = Hdf5Array(request.location, path)
+    array: FileArray = Hdf5Array(request.location, path)
     offset = None if fault or not dataset.id.get_storage_size() else dataset.id.get_offset()
     if offset is not None and dataset.id.get_type() == h5py.h5t.py_create(dtype):
         # Contiguous values are read directly: faster, and threads do not queue for HDF5's one lock.

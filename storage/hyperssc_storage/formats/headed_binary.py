@@ -6,14 +6,14 @@ from ..core.source import Source
 from . import envi, esri
 from .envi_header import looks_like_envi
 from .partners import header_beside
-from .request import HEAD_BYTES, Request
+from .request import HEAD_BYTES, InputFile
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return suffix_of(request.location) == ".hdr" or header_beside(request.location) is not None
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     header = header_beside(request.location)
     start = "" if header is None else decode(read_bytes(header, 0, HEAD_BYTES)).lstrip()
     if looks_like_envi(start):

@@ -6,14 +6,14 @@ from ..access.files import read_bytes, read_text, status
 from ..core.source import Source
 from .envi_header import EnviHeader, looks_like_envi
 from .partners import binaries_beside
-from .request import HEAD_BYTES, Request
+from .request import HEAD_BYTES, InputFile
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return looks_like_envi(request.head_text) and bool(_tiffs_described(request))
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     from . import gdal
 
     tiff = _tiffs_described(request)[0]
@@ -22,6 +22,6 @@ def open_file(request: Request) -> Source:
     return gdal.open_file(image, request.location)
 
 
-def _tiffs_described(request: Request) -> list[str]:
+def _tiffs_described(request: InputFile) -> list[str]:
     kind = EnviHeader(request.name, read_text(request.location)).text("file type") or ""
     return binaries_beside(request.location, (".tif", ".tiff", "")) if "tiff" in kind.lower() else []

@@ -18,7 +18,7 @@ from ..core.limits import check_holds
 from ..core.source import Source
 from .catalogue import Catalogue, Variable, check_variable_count
 from .pixel_tables import open_with_pixel_tables
-from .request import Request
+from .request import InputFile
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -28,11 +28,11 @@ _MAX_DESCRIPTION_BYTES = 1 << 20
 _MAX_NESTING = 4
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return request.head[124:128] in (b"\x00\x01IM", b"\x01\x00MI") and b"\x00" not in request.head[:4]
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     order = "<" if request.head[126:128] == b"IM" else ">"
     variables: dict[str, Variable] = {}
     position = _HEADER_BYTES
@@ -51,7 +51,7 @@ def open_file(request: Request) -> Source:
 
 
 def _element(
-    request: Request, file: IO[bytes], order: str, kind: int, start: int, length: int
+    request: InputFile, file: IO[bytes], order: str, kind: int, start: int, length: int
 ) -> Iterator[Variable]:
     if kind == _MATRIX:
         for name, shape, layout in _arrays(_Cursor(_FileBytes(file), order, start)):

@@ -14,13 +14,13 @@ from ..core.limits import MAX_HEADER_BYTES, MAX_VARIABLES, check_holds
 from ..core.source import Source
 from .catalogue import Catalogue, Variable
 from .generic import open_catalogue
-from .request import Request
+from .request import InputFile
 
 _TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), start=1))
 _Item = TypeVar("_Item")
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return request.head[:4] in (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
@@ -86,7 +86,7 @@ class _Parser:
         )
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     with open_binary(request.location) as file:
         parser = _Parser(file, file.read(4)[3])
         records = parser.count()

@@ -12,12 +12,12 @@ from ..core.limits import check_holds
 from ..core.source import Source
 from .catalogue import Catalogue, Variable
 from .generic import open_variable
-from .request import Request
+from .request import InputFile
 
 HEADER_BYTES = 16384
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return request.head.startswith(b"\x93NUMPY")
 
 
@@ -29,7 +29,7 @@ def parse_header(head: bytes) -> tuple[tuple[int, ...], RawLayout]:
     return shape, RawLayout(stream.tell(), dtype, packed_strides(shape, dtype.itemsize, fortran))
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     request.refuse_variable("NumPy")
     shape, layout = parse_header(read_bytes(request.location, 0, HEADER_BYTES))
     if layout.dtype.hasobject:

@@ -13,16 +13,16 @@ from ..core.source import Source
 from .catalogue import Catalogue, Variable, check_variable_count
 from .npy import HEADER_BYTES, parse_header
 from .pixel_tables import open_with_pixel_tables
-from .request import Request
+from .request import InputFile
 
 _LOCAL_HEADER_BYTES = 30
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return request.head.startswith(b"PK\x03\x04")
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     with open_binary(request.location) as file, zipfile.ZipFile(file) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
@@ -36,7 +36,7 @@ def open_file(request: Request) -> Source:
 
 
 def _variable(
-    request: Request, file: IO[bytes], archive: zipfile.ZipFile, member: zipfile.ZipInfo
+    request: InputFile, file: IO[bytes], archive: zipfile.ZipFile, member: zipfile.ZipInfo
 ) -> Variable:
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{request.name} uses a compression that NumPy does not write. Unpack it first.")

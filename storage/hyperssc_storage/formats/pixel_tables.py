@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..access.raw_array import Index
-from ..access.readers import StoredArray
+from ..access.readers import FileArray
 from ..core.errors import InputError
 from ..core.source import Source
 from .catalogue import Catalogue, Variable
 from .generic import open_catalogue
-from .request import Request
+from .request import InputFile
 
 _PIXELS_AT_ONCE = 1 << 14
 
@@ -19,7 +19,7 @@ _PIXELS_AT_ONCE = 1 << 14
 class PixelTable:
     """Reads as (y, x, band). Pixels run down each column in turn, as MATLAB's `reshape` has them."""
 
-    table: StoredArray
+    table: FileArray
     rows: int
     bands_first: bool
 
@@ -36,7 +36,7 @@ class PixelTable:
         return np.concatenate(strips).transpose(1, 0, 2)
 
 
-def open_with_pixel_tables(request: Request, catalogue: Catalogue) -> Source:
+def open_with_pixel_tables(request: InputFile, catalogue: Catalogue) -> Source:
     rows, columns = (
         _scalar(catalogue, "n_?rows?|rows|lines|h|height"),
         _scalar(catalogue, "n_?cols?|cols|samples|w|width"),

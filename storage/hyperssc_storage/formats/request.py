@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ..access.files import FileStatus, decode, digest, stamp
-from ..access.readers import CubeReader, StoredArray, readable_dtype
+from ..access.readers import CubeReader, FileArray, readable_dtype
 from ..core.axes import Axes, cube_shape, describe_axes
 from ..core.errors import InputError
 from ..core.limits import check_raster
 from ..core.locations import redact
+from ..core.messages import option
 from ..core.source import Source, nodata_by_band, with_nodata
 
 HEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)
-class Request:
+class InputFile:
     location: str = field(repr=False)
     status: FileStatus
     head: bytes
@@ -43,15 +44,19 @@ class Request:
 
     def refuse_variable(self, format_name: str) -> None:
         if self.variable is not None:
-            raise InputError(f"{self.name} ({format_name}) holds a single raster. Leave out --variable.")
+            raise InputError(
+                f"{self.name} ({format_name}) holds a single raster. Leave out " + option("--variable") + "."
+            )
 
     def refuse_other_axes(self, axes: Axes) -> None:
         if self.axes not in (None, axes):
-            raise InputError(f"{self.name} states its own axes, {describe_axes(axes)}. Leave out --axes.")
+            raise InputError(
+                f"{self.name} states its own axes, {describe_axes(axes)}. Leave out " + option("--axes") + "."
+            )
 
     def source(
         self,
-        array: StoredArray,
+        array: FileArray,
         shape: tuple[int, ...],
         dtype: np.dtype,
         axes: Axes,

@@ -10,7 +10,7 @@ import numpy as np
 from ..access.gdal_access import open_dataset
 from ..access.raw_array import Index
 from ..core.limits import MAX_BANDS, check_raster
-from .request import Request
+from .request import InputFile
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def _page(tiff: Any, place: str) -> Iterator[Any]:
         yield page
 
 
-def like_pages(request: Request, tiff: Any) -> Iterator[Any]:
+def like_pages(request: InputFile, tiff: Any) -> Iterator[Any]:
     """The pages that have one band of the first page's size and type, each open until the next is wanted."""
     numbers = sorted(int(name.split(":")[1]) for name in tiff.subdatasets)
     if len(numbers) > MAX_BANDS:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from ..access.files import decode, is_file, read_bytes, read_text
 from ..core.errors import InputError
 from ..core.locations import is_url, redact
-from .request import HEAD_BYTES, Request
+from .request import HEAD_BYTES, InputFile
 
 _MAX_NESTING = 4
 _POINTERS = "<(VRTDataset|GDAL|WCS_GDAL|MRF_META)"
@@ -17,7 +17,7 @@ _FILE_ELEMENTS = ("sourcefilename", "sourcedataset")
 _PLAIN_KINDS = ("vrtsourcedrasterband", "vrtderivedrasterband")
 
 
-def check_self_contained(request: Request) -> list[str]:
+def check_self_contained(request: InputFile) -> list[str]:
     """The files that a VRT names, all local. Refuses every other file that only points at data."""
     return list(dict.fromkeys(_sources(request.location, request.head, _MAX_NESTING)))
 

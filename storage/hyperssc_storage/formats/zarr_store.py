@@ -13,15 +13,16 @@ from typing import Any
 from ..access.files import base_name, child, sibling, status
 from ..core.errors import InputError
 from ..core.limits import MAX_VARIABLES, check_chunk
+from ..core.messages import option
 from ..core.source import Source
 from ..stores.cube_layout import STORE_KIND, open_cube_store
 from ..stores.zarr_groups import ZarrArray, holds_zarr, root_attributes, zarr_store
 from .catalogue import Catalogue, Variable, check_variable_count
 from .generic import open_catalogue
-from .request import Request
+from .request import InputFile
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     return request.status.is_folder and (holds_zarr(request.location) or _holds_work(request.location))
 
 
@@ -32,12 +33,16 @@ def _holds_work(folder: str) -> bool:
     return status(child(folder, WORK_FOLDER)) is not None
 
 
-def open_file(request: Request) -> Source:
+def open_file(request: InputFile) -> Source:
     attributes = root_attributes(request.location) or {}
     is_cube_store = attributes.get(STORE_KIND) == "cube"
     if is_cube_store and (source := open_cube_store(request.location)):
         if request.variable not in (None, "cube"):
-            raise InputError(f"{request.name} is a cube store, which holds one cube. Leave out --variable.")
+            raise InputError(
+                f"{request.name} is a cube store, which holds one cube. Leave out "
+                + option("--variable")
+                + "."
+            )
         request.refuse_other_axes(("y", "x", "band"))
         return source
     if (STORE_KIND in attributes and not is_cube_store) or _holds_work(request.location):
@@ -59,7 +64,7 @@ def open_file(request: Request) -> Source:
     return open_catalogue(request, _catalogue(request, [("", root)]))
 
 
-def _catalogue(request: Request, members: list[tuple[str, Any]]) -> Catalogue:
+def _catalogue(request: InputFile, members: list[tuple[str, Any]]) -> Catalogue:
     catalogue = Catalogue(f"Zarr {members[0][1].metadata.zarr_format}", {})
     for path, member in members:
         if hasattr(member, "dtype") and member.dtype.kind in "biufc":
@@ -69,7 +74,7 @@ def _catalogue(request: Request, members: list[tuple[str, Any]]) -> Catalogue:
     return catalogue
 
 
-def _variable(request: Request, path: str, array: Any) -> Variable:
+def _variable(request: InputFile, path: str, array: Any) -> Variable:
     attributes, metadata = dict(array.attrs), array.metadata
     names = getattr(metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS") or ()
     if (nodata := _nodata(array)) is not None:

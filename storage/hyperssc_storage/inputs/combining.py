@@ -11,6 +11,7 @@ from typing import Any
 from ..access.files import base_name, suffix_of
 from ..core.errors import InputError
 from ..core.locations import absolute, is_url, redact
+from ..core.messages import command, message_of, option
 from ..core.source import Source
 from ..labels.alignment import Misplaced
 from .comparing import band_difference, cell_difference, lattice_difference
@@ -43,8 +44,9 @@ class Input:
             if value is not None and value is not False
         }
         if "mask" in options:
-            is_path = isinstance(options["mask"], str | os.PathLike)
-            options["mask"] = redact(absolute(options["mask"])) if is_path else "array"
+            files = [redact(absolute(file)) for file in self.options.mask_files]
+            is_held = len(files) < len(self.options.masks)
+            options["mask"] = "array" if is_held else files if len(files) > 1 else files[0]
         if (window := self.source.window) is not None:
             options["window"] = f"{window.top}:{window.bottom},{window.left}:{window.right}"
         else:
@@ -185,8 +187,8 @@ def _refuse_bands_on_several_grids(files: list[Source], cells: _Difference) -> N
     grids = Counter((file.shape, file.georeference) for file in files if file.georeference.transform)
     if max(grids.values(), default=0) > 1:
         raise InputError(
-            f"{cells.pair} cannot be stacked as bands: {cells.how}. Give only the bands of one scene and one "
-            "resolution; for several scenes, first stack each with `hyperssc ingest`."
+            f"{cells.pair} cannot be stacked as bands: {cells.how}. Give only the bands of one scene and "
+            "one resolution; for several scenes, first stack each with " + command("ingest") + "."
         )
 
 
@@ -210,10 +212,16 @@ def _campaign(
             scenes[stem] = Input(apply_options(source, replace(own, nodata=None)), (file,), own)
         except Misplaced as error:
             raise InputError(
-                f"{source.name}: {error} Or leave this scene out, or give --mask a folder of masks."
+                f"{source.name}: "
+                + message_of(error)
+                + " Or leave this scene out, or give "
+                + option("--mask")
+                + " a folder of masks."
             ) from None
         except InputError as error:
-            raise InputError(str(error) if source.name in str(error) else f"{source.name}: {error}") from None
+            raise InputError(
+                ("" if source.name in str(error) else f"{source.name}: ") + message_of(error)
+            ) from None
     return Campaign(scenes, notes, why_apart)
 
 

@@ -1,34 +1,20 @@
 """Open any supported file as a Source, and apply the user's reading options to it."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..access.cropping import cut_source
 from ..access.files import digest
 from ..core.ancillary import with_named_bands
 from ..core.axes import parse_axes
 from ..core.errors import InputError
+from ..core.messages import command, option
+from ..core.read_options import ReadOptions
 from ..core.selections import parse_window, select_bands
 from ..core.source import Source, stored_nodata
-from ..core.windows import Window
 from ..formats import open_raster
 from ..labels.masks import with_mask
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    variable: str | None = None
-    axes: str | Sequence[str] | None = None
-    bands: str | Sequence[int] | None = None
-    drop_bands: str | Sequence[int] | None = None
-    window: str | Window | tuple[Any, ...] | None = None
-    mask: str | os.PathLike[str] | np.ndarray | None = None
-    nodata: float | str | None = None
-    keep_fill: bool = False
 
 
 def open_source(location: str | os.PathLike[str], options: ReadOptions = ReadOptions()) -> Source:
@@ -52,13 +38,15 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
     source = replace(source, nodata=stored_nodata(source), bad_bands=_bad_bands(source, options))
     if options.window is not None:
         source = cut_source(source, parse_window(options.window, source.shape))
-    if options.mask is not None:
-        source = with_mask(source, options.mask)
+    for mask in options.masks:
+        source = with_mask(source, mask)
     settings = (source.nodata, source.bad_bands, source.window)
     if settings != (stored_nodata(opened), opened.bad_bands, opened.window):
         source = replace(source, fingerprint=digest(source.fingerprint, settings))
     if options.keep_fill and not source.keep_fill:
         source = replace(source, keep_fill=True, fingerprint=digest(source.fingerprint, "keep fill"))
+    if options.gaps == "fill" and not source.fill_gaps:
+        source = replace(source, fill_gaps=True, fingerprint=digest(source.fingerprint, "fill gaps"))
     return source
 
 
@@ -76,7 +64,7 @@ def _parse_nodata(value: float | str) -> float:
         return float(value)
     except (TypeError, ValueError):
         raise InputError(
-            f"--nodata {value!r} is not a number. Give the stored value, such as -9999."
+            option("--nodata", value) + " is not a number. Give the stored value, such as -9999."
         ) from None
 
 
@@ -88,7 +76,10 @@ def _bad_bands(source: Source, options: ReadOptions) -> tuple[int, ...]:
         bad |= select_bands(options.drop_bands, "--drop-bands", count, source.wavelengths_nm)
     if len(bad) == count > len(source.bad_bands):
         raise InputError(
-            f"--bands and --drop-bands leave none of the {count - len(source.bad_bands)} good bands of "
-            f"{source.name}. Choose a wider range; `hyperssc info` shows the bands."
+            option("--bands")
+            + " and "
+            + option("--drop-bands")
+            + f" leave none of the {count - len(source.bad_bands)} good bands of {source.name}. Choose a "
+            "wider range; " + command("info") + " shows the bands."
         )
     return tuple(sorted(bad))

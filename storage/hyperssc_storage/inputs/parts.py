@@ -8,6 +8,7 @@ import numpy as np
 
 from ..access.files import base_name
 from ..core.georeference import Georeference
+from ..core.messages import command
 from ..core.source import Reader, Source, read_or_explain
 from ..core.windows import Window
 
@@ -53,7 +54,9 @@ def notes_of(notes: Sequence[tuple[str, Sequence[str]]]) -> tuple[str, ...]:
     lines = []
     for note in dict.fromkeys(note for _, own in notes for note in own):
         others = f" and {counts[note] - 1} more" * (counts[note] > 1)
-        lines.append(note if counts[note] == len(notes) else f"{firsts[note]}{others}: {note}")
+        lines.append(note if counts[note] == len(notes) else f"{firsts[note]}{others}: " + note)
     if (rest := len(lines) - _NOTES_SHOWN) > 1:
-        lines[_NOTES_SHOWN:] = [f"{rest} more notes are on single files; `hyperssc info` shows a file's own."]
+        lines[_NOTES_SHOWN:] = [
+            f"{rest} more notes are on single files; " + command("info") + " shows a file's own."
+        ]
     return tuple(lines)

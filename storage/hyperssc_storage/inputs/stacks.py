@@ -9,6 +9,7 @@ from ..access.files import base_name, digest
 from ..access.readers import Stacked
 from ..core.ancillary import ancillary_by_name, with_ancillary, with_named_bands
 from ..core.limits import check_raster
+from ..core.messages import option
 from ..core.source import Reader, Source, nodata_by_band, with_nodata
 from ..core.windows import Window
 from .listing import stem_of
@@ -82,8 +83,10 @@ def _assumptions(files: Sequence[Source], spectral: Sequence[Source]) -> list[st
     notes = [f"Stacked as bands, in this order: {', '.join(shown)}."]
     if unplaced := [file for file in files if file.georeference.transform is None]:
         notes.append(
-            f"{base_name(unplaced[0].name)} lies on no map grid, so files of its size are taken to cover the "
-            "same cells. If they are separate scenes, give -o FOLDER/ for a map of each."
+            f"{base_name(unplaced[0].name)} lies on no map grid, so files of its size are taken to cover "
+            "the same cells. If they are separate scenes, give "
+            + option("-o", "FOLDER/")
+            + " for a map of each."
         )
     for field, what in (("gains", "gain"), ("wavelengths_nm", "wavelengths")):
         if 0 < len(bare := [file for file in spectral if getattr(file, field) is None]) < len(spectral):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..core.errors import InputError
+from ..core.messages import option
 from .text import folded, listed
 
 Fields = Mapping[str, Sequence[str]]
@@ -79,8 +80,9 @@ def choose_fields(fields: Fields, file: str, class_field: str | None = None) -> 
     if not fields:
         raise NoClassField(f"{file} has no field for the class. Add one named 'class', and fill it in.")
     raise NoClassField(
-        f"It is not clear which field of {file} holds the class; it has {listed(fields)}. "
-        "Choose one with --class-field."
+        f"It is not clear which field of {file} holds the class; it has {listed(fields)}. Choose one with "
+        + option("--class-field")
+        + "."
     )
 
 
@@ -112,7 +114,9 @@ def _named_field(fields: Fields, wanted: str, file: str) -> str:
         if len(found := [field for field in fields if folded(field) == key]) == 1:
             return found[0]
     raise NoClassField(
-        f"{file} has no field {wanted!r}; it has {listed(fields) or 'none'}. Correct --class-field."
+        f"{file} has no field {wanted!r}; it has {listed(fields) or 'none'}. Correct "
+        + option("--class-field")
+        + "."
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ..access.files import base_name
 from ..core.errors import InputError
 from ..core.limits import MAX_CLASS
+from ..core.messages import option
 from .class_fields import ClassFields, Fields, is_number, names_each_shape
 from .text import counted, folded, listed
 
@@ -60,7 +61,11 @@ def classes_of(fields: Fields, chosen: ClassFields, file: str, place: Callable[[
     if len(distinct) == len(given) >= _MANY_SHAPES and (
         others := [f for f in fields if f not in chosen.used]
     ):
-        notes[0] += f" No two shapes share one; --class-field can choose another of {listed(others)}."
+        notes[0] += (
+            " No two shapes share one; "
+            + option("--class-field")
+            + f" can choose another of {listed(others)}."
+        )
     if merged and names:
         notes.append(
             f"{short}: names that differ only in case or a final stop are one class: {listed(merged)}."
@@ -96,7 +101,9 @@ def _numbered_alphabetically(cells: list[str], file: str) -> tuple[list[int | No
     ordered = sorted(set(cells) - {""}, key=str.casefold)
     if len(ordered) > MAX_CLASS:
         raise InputError(
-            f"{file} names {len(ordered):,} classes; the limit is {MAX_CLASS:,}. Check --class-field."
+            f"{file} names {len(ordered):,} classes; the limit is {MAX_CLASS:,}. Check "
+            + option("--class-field")
+            + "."
         )
     number_of = {name: number for number, name in enumerate(ordered, start=1)}
     return [number_of.get(cell) for cell in cells], dict(enumerate(ordered, start=1))
@@ -108,8 +115,10 @@ def _whole_numbers(
     for index, cell in enumerate(cells):
         if cell and not (float(cell).is_integer() and 0 <= float(cell) <= MAX_CLASS):
             raise InputError(
-                f"{place(index)} of {file} has {field!r} = {cell[:40]}. Classes are names, or whole numbers "
-                f"from 0 to {MAX_CLASS}. Correct it, or choose another field with --class-field."
+                f"{place(index)} of {file} has {field!r} = {cell[:40]}. Classes are names, or whole "
+                f"numbers from 0 to {MAX_CLASS}. Correct it, or choose another field with "
+                + option("--class-field")
+                + "."
             )
     return [int(float(cell)) if cell else None for cell in cells]
 
@@ -130,14 +139,14 @@ def _paired(
         number, name = min(pairs - set(name_of.items()))
         raise InputError(
             f"In {file}, {chosen.number!r} = {number} has several values of {chosen.name!r}: {name!r} and "
-            f"{name_of[number]!r}. Make them agree, or choose one field with --class-field."
+            f"{name_of[number]!r}. Make them agree, or choose one field with " + option("--class-field") + "."
         )
     number_of = {name: number for number, name in name_of.items()}
     filled = [number_of.get(name) if n is None else n for n, name in zip(numbers, names, strict=True)]
     for index, (found, name) in enumerate(zip(filled, names, strict=True)):
         if name and found is None and folded(chosen.name) != "name":
             raise InputError(
-                f"{place(index)} of {file} has the class {name!r} but no {chosen.number!r}. Fill it in, or "
-                "choose one field with --class-field."
+                f"{place(index)} of {file} has the class {name!r} but no {chosen.number!r}. Fill it in, "
+                "or choose one field with " + option("--class-field") + "."
             )
     return filled, name_of

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.georeference import crs_name
-from .layers import Layer, fields_of, private_copy, read_with_gdal, refuse_paths_in_crs
+from .layers import VectorLayer, fields_of, private_copy, read_with_gdal, refuse_paths_in_crs
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
@@ -19,7 +19,7 @@ def recognises(head: str) -> bool:
     return head.startswith("{") and re.search(pattern, head) is not None
 
 
-def read_geojson(text: str, file: str, layer_name: str) -> Layer:
+def read_geojson(text: str, file: str, layer_name: str) -> VectorLayer:
     try:
         documents = _documents(text)
         features = [feature for document in documents for feature in _features(document)]
@@ -30,7 +30,7 @@ def read_geojson(text: str, file: str, layer_name: str) -> Layer:
         raise
     except (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"{file} is not valid GeoJSON: {error}. Export it again.") from None
-    return Layer(layer_name, fields, geometries, crs, degrees_by_default=True)
+    return VectorLayer(layer_name, fields, geometries, crs, degrees_by_default=True)
 
 
 def _documents(text: str) -> list[Any]:

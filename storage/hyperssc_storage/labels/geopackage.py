@@ -5,14 +5,14 @@ from contextlib import closing
 from typing import Any
 
 from ..core.errors import InputError
-from .layers import Layer, private_copy, read_with_gdal, refuse_paths_in_crs
+from .layers import VectorLayer, private_copy, read_with_gdal, refuse_paths_in_crs
 
 SIGNATURE = b"SQLite format 3\x00"
 # While a GIS has the file open, its newest edits are in the write-ahead log beside it.
 SUFFIXES = (".gpkg", ".gpkg-wal")
 
 
-def read_geopackage(files: Mapping[str, bytes], file: str) -> tuple[list[Layer], bool]:
+def read_geopackage(files: Mapping[str, bytes], file: str) -> tuple[list[VectorLayer], bool]:
     """Its layers of shapes, and whether it may hold a raster."""
     import sqlite3
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..access.files import base_name
 from ..core.errors import InputError
-from .layers import LONGITUDE_LATITUDE, Layer, fields_of, private_copy, read_with_gdal
+from .layers import LONGITUDE_LATITUDE, VectorLayer, fields_of, private_copy, read_with_gdal
 from .text import decode_with_note
 
 _GEOMETRIES = ("Point", "LineString", "LinearRing", "Polygon", "MultiGeometry")
@@ -20,7 +20,7 @@ def recognises(head: str) -> bool:
     return head.startswith("<") and re.search(r"<(\w+:)?kml[\s>]", head) is not None
 
 
-def read_kml(content: bytes, file: str, layer_name: str) -> list[Layer]:
+def read_kml(content: bytes, file: str, layer_name: str) -> list[VectorLayer]:
     """A layer for each folder."""
     root, notes = _parsed(content, file)
     if any("://" in (link.findtext("*/href") or "") for link in root.iter("NetworkLink")):
@@ -31,7 +31,7 @@ def read_kml(content: bytes, file: str, layer_name: str) -> list[Layer]:
     for index, (folder, _) in enumerate(placemarks):
         folders.setdefault(folder, []).append(index)
     return [
-        Layer(
+        VectorLayer(
             folder,
             fields_of([_attributes(placemarks[index][1]) for index in members]),
             geometries[members],

@@ -10,9 +10,10 @@ import numpy as np
 from ..access.files import base_name
 from ..core.errors import InputError
 from ..core.locations import absolute
+from ..core.messages import option
 from ..core.source import LabelRaster, Source
 from ..formats import open_request, request_for, understood
-from ..formats.request import Request
+from ..formats.request import InputFile
 from . import geopackage, point_tables
 from .grid import SceneGrid
 from .rasters import raster_labels
@@ -49,13 +50,15 @@ def open_labels(
             return vector_labels(content, grid, choice, role)
     labels = raster_labels(content, role, grid, is_map=is_map)
     if class_field is not None and needs_classes:
-        note = f"{base_name(labels.name)} is a raster, so --class-field does not apply to it."
+        note = (
+            f"{base_name(labels.name)} is a raster, so " + option("--class-field") + " does not apply to it."
+        )
         return replace(labels, notes=(*labels.notes, note))
     return labels
 
 
 def shapes_or_raster(
-    request: Request, layer_name: str | None, *, prefer_shapes: bool = False
+    request: InputFile, layer_name: str | None, *, prefer_shapes: bool = False
 ) -> VectorFile | Source | None:
     """None for a table of points."""
     is_large_database = (

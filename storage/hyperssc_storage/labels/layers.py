@@ -22,7 +22,7 @@ _CRS_WITH_A_PATH = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class VectorLayer:
     name: str
     fields: dict[str, list[str]]
     geometries: np.ndarray
@@ -68,7 +68,7 @@ def private_copy(files: Mapping[str, bytes]) -> Iterator[str]:
         yield stem
 
 
-def read_with_gdal(path: str, name: str, **options: Any) -> Layer:
+def read_with_gdal(path: str, name: str, **options: Any) -> VectorLayer:
     import shapely
     from pyogrio.raw import read
 
@@ -81,4 +81,4 @@ def read_with_gdal(path: str, name: str, **options: Any) -> Layer:
         for field, column in zip(about["fields"], columns, strict=True)
     }
     is_undefined = re.match(r'(LOCAL_CS|ENGCRS)\[|\w+\["Undefined', about["crs"] or "")
-    return Layer(name, fields, geometries, None if is_undefined else crs_name(about["crs"]))
+    return VectorLayer(name, fields, geometries, None if is_undefined else crs_name(about["crs"]))

@@ -10,6 +10,7 @@ from ..access.files import base_name, digest
 from ..access.readers import BothMasks, NonZero
 from ..core.errors import InputError
 from ..core.locations import absolute
+from ..core.messages import option
 from ..core.source import Reader, Source, read_or_explain, stored_nodata
 from ..core.windows import Window
 from ..formats import request_for, understood
@@ -78,7 +79,7 @@ def _polygon_mask(file: VectorFile, grid: SceneGrid, role: str) -> Mask:
     layers = [layer for layer in file.layers if (shapely.get_dimensions(layer.geometries) == 2).any()]
     if not layers:
         raise _no_polygons(file.name, role)
-    map_grid = require_map_grid(grid, file.name, f"Give {role} a raster of the scene's size.")
+    map_grid = require_map_grid(grid, file.name, "Give " + role + " a raster of the scene's size.")
     placed = place_layers(layers, map_grid, file.name)
     parts, _ = single_parts(placed.geometries)
     polygons = parts[shapely.get_dimensions(parts) == 2]
@@ -89,7 +90,7 @@ def _polygon_mask(file: VectorFile, grid: SceneGrid, role: str) -> Mask:
     if not inside.any():
         raise Misplaced(
             f"None of the polygons in {file.name} lies in the scene. Check the layer's coordinate system "
-            "and --window."
+            "and " + option("--window") + "."
         )
     name, notes = base_name(file.name), [*several_layers_note(file, layers), *placed.notes]
     if outside := (~inside).sum() + too_far:
@@ -102,4 +103,4 @@ def _polygon_mask(file: VectorFile, grid: SceneGrid, role: str) -> Mask:
 
 
 def _no_polygons(file: str, role: str) -> InputError:
-    return InputError(f"{file} holds no polygon. Give {role} polygons or a raster.")
+    return InputError(f"{file} holds no polygon. Give " + role + " polygons or a raster.")

@@ -9,9 +9,10 @@ from ..access.files import base_name
 from ..access.gdal_access import gdal_settings
 from ..core.errors import InputError
 from ..core.georeference import pixel_positions, rasterio_crs, reproject_points
+from ..core.messages import option
 from .alignment import Misplaced
 from .grid import SceneGrid
-from .layers import LONGITUDE_LATITUDE, Layer
+from .layers import LONGITUDE_LATITUDE, VectorLayer
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,13 @@ def in_scene(geometries: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     return near
 
 
-def place_layers(layers: list[Layer], grid: SceneGrid, file: str) -> Placed:
+def place_layers(layers: list[VectorLayer], grid: SceneGrid, file: str) -> Placed:
     placed = [place_layer(layer, grid, file) for layer in layers]
     notes = tuple(dict.fromkeys(note for part in placed for note in part.notes))
     return Placed(np.concatenate([part.geometries for part in placed]), True, notes)
 
 
-def place_layer(layer: Layer, grid: SceneGrid, file: str) -> Placed:
+def place_layer(layer: VectorLayer, grid: SceneGrid, file: str) -> Placed:
     """A layer that names no system is tried in the scene's own and, if it can be, in degrees."""
     import shapely
 
@@ -77,7 +78,9 @@ def place_pixels(rows: np.ndarray, columns: np.ndarray, grid: SceneGrid, file: s
     """Rows and columns count from the corner of the cube's file, or with `of_map` from that of the window."""
     note = f"{base_name(file)}: placed by row and column, counted from 0"
     if grid.window is not None:
-        note += " at the corner of the " + ("--window" if of_map else "whole image, not of the --window")
+        note += " at the corner of the " + (
+            option("--window") if of_map else "whole image, not of the " + option("--window")
+        )
         if not of_map:
             rows, columns = rows - grid.window.top, columns - grid.window.left
     return Placed(points_at(columns + 0.5, rows + 0.5), False, (note + ".",))

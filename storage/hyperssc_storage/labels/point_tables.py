@@ -8,9 +8,9 @@ import numpy as np
 from ..access.files import base_name, suffix_of
 from ..core.errors import InputError
 from ..core.source import LabelRaster
-from ..formats.request import Request
+from ..formats.request import InputFile
 from .grid import SceneGrid
-from .layers import LONGITUDE_LATITUDE, Layer, cell_text
+from .layers import LONGITUDE_LATITUDE, VectorLayer, cell_text
 from .placing import Placed, in_scene, place_layer, place_pixels, points_at, require_map_grid
 from .shape_labels import ClassChoice, labels_of
 from .tables import Table, find_header, read_table
@@ -27,7 +27,7 @@ _EMPTY = re.compile(r"(?i:#?n/a|null|nan|<na>)|NA|\\N|[-–—?.]|#[A-Z/0]+[!?]"
 _WHOLE_NUMBER = re.compile(r"['+]?(\d+)(?:[.,]0+)?")
 
 
-def recognises(request: Request) -> bool:
+def recognises(request: InputFile) -> bool:
     suffix, text = suffix_of(request.location), request.head_text
     if suffix in (".csv", ".tsv", ".xls"):
         return True
@@ -36,7 +36,7 @@ def recognises(request: Request) -> bool:
     return may_be_table and find_header(text.split("\n"), _POSITIONS) is not None
 
 
-def point_labels(request: Request, grid: SceneGrid, choice: ClassChoice) -> LabelRaster:
+def point_labels(request: InputFile, grid: SceneGrid, choice: ClassChoice) -> LabelRaster:
     table = read_table(request.location, _POSITIONS, _WANTED)
     if not table.rows:
         raise InputError(f"{table.name} has headings but no points. Add a row for each.")
@@ -130,9 +130,9 @@ def _by_coordinates(
     for pair, crs in ((projected, None), (degrees, LONGITUDE_LATITUDE)):
         if pair is not None:
             points = points_at(*_numbers(table, pair))
-            own = place_layer(Layer("", {}, points, crs or grid.georeference.crs), grid, table.name)
+            own = place_layer(VectorLayer("", {}, points, crs or grid.georeference.crs), grid, table.name)
             if crs is None and not in_scene(own.geometries, grid.shape).any():
-                own = place_layer(Layer("", {}, points, None), grid, table.name)
+                own = place_layer(VectorLayer("", {}, points, None), grid, table.name)
             tried.append((pair, own))
     return max(tried, key=lambda trial: int(in_scene(trial[1].geometries, grid.shape).sum()))
 

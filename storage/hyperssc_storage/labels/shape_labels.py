@@ -10,13 +10,14 @@ import numpy as np
 from ..access.files import base_name, digest
 from ..core.errors import InputError
 from ..core.georeference import Georeference
+from ..core.messages import option
 from ..core.source import LabelRaster
 from .alignment import Misplaced
 from .burning import burn
 from .class_fields import LAYER_FIELD, Fields, NoClassField, choose_fields, is_number, names_each_shape
 from .classes import Classes, classes_of
 from .grid import SceneGrid
-from .layers import Layer
+from .layers import VectorLayer
 from .placing import Placed, place_layers, place_pixels, require_map_grid
 from .text import counted, folded, listed
 from .vector_files import VectorFile, several_layers_note
@@ -87,7 +88,11 @@ def labels_of(
     located = classed & np.not_equal(placed.geometries, np.array(None))
     reader, inside = burn(replace(placed, geometries=placed.geometries[located]), numbers[located], grid)
     if not inside.any():
-        raise Misplaced(f"None of the {noun}s in {file} lies in the scene. Check {suspect} and --window.")
+        raise Misplaced(
+            f"None of the {noun}s in {file} lies in the scene. Check {suspect} and "
+            + option("--window")
+            + "."
+        )
     name, notes = base_name(file), [*classes.notes, *placed.notes]
     for skipped, reason in ((~classed, "with no class"), (classed & ~located, "with no position")):
         if skipped.any():
@@ -115,7 +120,7 @@ def _no_shapes(file: VectorFile) -> InputError:
     return InputError(f"{file.name} holds no shape with a class. Draw at least one, and export it again.")
 
 
-def _layers_with_classes(file: VectorFile, choice: ClassChoice) -> list[Layer]:
+def _layers_with_classes(file: VectorFile, choice: ClassChoice) -> list[VectorLayer]:
     layers = [layer for layer in file.layers if len(layer.geometries)]
     if not layers:
         raise _no_shapes(file)
@@ -138,7 +143,7 @@ def _layers_with_classes(file: VectorFile, choice: ClassChoice) -> list[Layer]:
     ]
 
 
-def _joined_fields(layers: list[Layer]) -> dict[str, list[str]]:
+def _joined_fields(layers: list[VectorLayer]) -> dict[str, list[str]]:
     """The fields of all layers, one under another. "Class" in one and "class" in another are one field."""
     if len(layers) == 1:
         return layers[0].fields

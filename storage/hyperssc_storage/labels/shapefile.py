@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..access.files import decode
 from ..core.errors import InputError
 from ..core.limits import check_holds
-from .layers import Layer, cell_text, private_copy, read_with_gdal, refuse_paths_in_crs
+from .layers import VectorLayer, cell_text, private_copy, read_with_gdal, refuse_paths_in_crs
 from .text import code_page_note, is_utf8
 
 SIGNATURE = b"\x00\x00\x27\x0a"
@@ -17,7 +17,7 @@ _CODE_PAGE_BYTE = slice(29, 30)
 _UNSTATED_CODE_PAGES = (b"", b"\x00", b"\x57")
 
 
-def read_shapefile(files: Mapping[str, bytes], file: str, layer_name: str) -> Layer:
+def read_shapefile(files: Mapping[str, bytes], file: str, layer_name: str) -> VectorLayer:
     """`files` maps the endings of its parts to their content."""
     # GDAL goes by content, and would open a description of other files under any name.
     if not files[".shp"].startswith(SIGNATURE):

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 from ..access.files import base_name, decode, read_bytes
 from ..core.errors import InputError
-from ..formats.request import Request
+from ..formats.request import InputFile
 
 MAX_TEXT_BYTES = 64 << 20
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
-def read_text_file(request: Request) -> tuple[str, tuple[str, ...]]:
+def read_text_file(request: InputFile) -> tuple[str, tuple[str, ...]]:
     """The text, and a note if its encoding had to be guessed."""
     require_size(request.name, request.status.size, MAX_TEXT_BYTES)
     return decode_with_note(read_bytes(request.location, 0, request.status.size), request.name)

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from ..access.files import base_name, is_file, open_binary, read_bytes, sibling, size_of, suffix_of
 from ..core.errors import InputError
 from ..core.locations import redact
-from ..formats.request import Request
+from ..formats.request import InputFile
 from . import geojson, geopackage, kml, shapefile
-from .layers import Layer
+from .layers import VectorLayer
 from .tables import workbook_refusal
 from .text import MAX_TEXT_BYTES, decode_with_note, listed, read_text_file, require_size
 
@@ -23,7 +23,7 @@ _LAYER_CHOICE = "|layername="
 @dataclass(frozen=True)
 class VectorFile:
     name: str
-    layers: list[Layer]
+    layers: list[VectorLayer]
     content: str
     """Its text or a checksum, for fingerprints."""
     files: tuple[str, ...]
@@ -36,7 +36,7 @@ def split_layer_name(location: str) -> tuple[str, str | None]:
     return file, layer if mark else None
 
 
-def read_vector_file(request: Request, layer_name: str | None = None) -> VectorFile | None:
+def read_vector_file(request: InputFile, layer_name: str | None = None) -> VectorFile | None:
     """None if it is a file of another kind."""
     found = _read(request)
     if layer_name is None:
@@ -48,7 +48,7 @@ def read_vector_file(request: Request, layer_name: str | None = None) -> VectorF
     return replace(found, layers=chosen, content=found.content + layer_name, may_hold_raster=False)
 
 
-def several_layers_note(file: VectorFile, used: list[Layer]) -> tuple[str, ...]:
+def several_layers_note(file: VectorFile, used: list[VectorLayer]) -> tuple[str, ...]:
     if len(file.layers) < 2:
         return ()
     name, left = base_name(file.name), [layer.name for layer in file.layers if layer not in used]
@@ -57,7 +57,7 @@ def several_layers_note(file: VectorFile, used: list[Layer]) -> tuple[str, ...]:
     return (f"{note} To choose one, give {name + _LAYER_CHOICE + 'NAME'!r}.",)
 
 
-def _read(request: Request) -> VectorFile | None:
+def _read(request: InputFile) -> VectorFile | None:
     name, stem = request.name, os.path.splitext(base_name(request.location))[0]
     if request.head.startswith(_ZIP_SIGNATURE):
         return _read_archive(request)
@@ -82,7 +82,7 @@ def _read(request: Request) -> VectorFile | None:
     return None
 
 
-def _shapefile_parts(request: Request, stem: str) -> dict[str, str]:
+def _shapefile_parts(request: InputFile, stem: str) -> dict[str, str]:
     parts = {} if suffix_of(request.location) in shapefile.SUFFIXES else {".shp": request.location}
     for suffix in shapefile.SUFFIXES:
         spellings = (sibling(request.location, stem + form) for form in (suffix, suffix.upper()))
@@ -103,7 +103,7 @@ def _checksum(files: Mapping[str, bytes]) -> str:
     return "".join(hashlib.sha256(content).hexdigest() for _, content in sorted(files.items()) if content)
 
 
-def _read_archive(request: Request) -> VectorFile | None:
+def _read_archive(request: InputFile) -> VectorFile | None:
     """A KMZ, or a zip of vector files. Members are read into memory, so their names never become paths."""
     import zipfile
 
@@ -129,7 +129,7 @@ def _read_archive(request: Request) -> VectorFile | None:
     return VectorFile(name, layers, _checksum(contents), (name,))
 
 
-def _member_layers(files: dict[str, bytes], name: str, stem: str) -> list[Layer]:
+def _member_layers(files: dict[str, bytes], name: str, stem: str) -> list[VectorLayer]:
     layers, stem = [], posixpath.basename(stem)
     for suffix in {".kml", ".geojson"} & files.keys():
         require_size(f"{name}, unpacked,", len(files[suffix]), MAX_TEXT_BYTES)

@@ -15,6 +15,7 @@ from ..core.errors import InputError
 from ..core.georeference import axis_coordinates
 from ..core.limits import check_raster
 from ..core.locations import redact
+from ..core.messages import command
 from ..core.source import Source
 from ..core.windows import TILE_SIZE, Window, tiles_touching
 from ..work.scratch import Folder
@@ -42,7 +43,7 @@ def tile_key(tile: Window, array: str) -> str:
 
 
 @dataclass(frozen=True)
-class StoredTiles:
+class CubeTiles:
     location: str = field(repr=False)
     name: str
 
@@ -60,7 +61,7 @@ def open_cube_store(location: str) -> Source | None:
     check_version(name, attributes)
     if attributes.get("complete") is not True:
         raise InputError(
-            f"{name} is an unfinished cube store. Run the same `hyperssc ingest` again to finish it."
+            f"{name} is an unfinished cube store. Run the same " + command("ingest") + " again to finish it."
         )
     group = open_group(location)
     cube, georeference = group["cube"], read_georeference(group)
@@ -76,7 +77,7 @@ def open_cube_store(location: str) -> Source | None:
         if variable in group
     }
     return Source(
-        reader=StoredTiles(location, "cube"),
+        reader=CubeTiles(location, "cube"),
         name=name,
         format="cube store",
         shape=cube.shape,
@@ -86,7 +87,7 @@ def open_cube_store(location: str) -> Source | None:
         band_nodata=listed_nodata(group[BAND_NODATA][:]) if BAND_NODATA in group else None,
         bad_bands=tuple(np.flatnonzero(group["bad_band"][:]).tolist()),
         georeference=georeference,
-        mask=StoredTiles(location, "mask") if "mask" in group else None,
+        mask=CubeTiles(location, "mask") if "mask" in group else None,
         ortho=read_ortho(group, location),
         class_names={int(number): text for number, text in attributes.get("class_names", {}).items()},
         files=(name,),
@@ -126,7 +127,7 @@ def lay_out(source: Source, location: str) -> None:
         "source_format": source.format,
         "source_fingerprint": source.fingerprint,
         "class_names": {str(number): name for number, name in source.class_names.items()},
-        "notes": [note.removeprefix(_INHERITED) for note in source.notes],
+        "notes": [str(note).removeprefix(_INHERITED) for note in source.notes],
         "ancillary_bands": {str(band): name for band, name in source.ancillary_bands.items()},
         "named_bands": list(source.named_bands),
         "keep_fill": source.keep_fill,

@@ -10,6 +10,7 @@ from typing import Any
 from ..access.files import child, files_under, status
 from ..core.errors import InputError, RunError
 from ..core.locations import absolute, filesystem, is_url, redact, refused_output, require_bucket
+from ..core.messages import option
 from ..core.source import Source, read_or_explain
 from ..core.spreading import Spread, in_turn
 from ..core.windows import Window, tiles_of
@@ -47,7 +48,7 @@ def check_destination(source: Source, destination: str | os.PathLike[str], *, ov
     if not _is_store_of(source, attributes):
         raise InputError(
             f"{name} holds another cube, or this one as it was before a change or with other options. "
-            "Choose another path, or pass --overwrite to replace it."
+            "Choose another path, or pass " + option("--overwrite") + " to replace it."
         )
     with _explained(location):
         return attributes.get("complete") is True and not _missing_tiles(source, location)
@@ -187,7 +188,7 @@ def _explained(location: str) -> Iterator[None]:
     except Exception as error:  # Every file system has exceptions of its own.
         raise RunError(
             f"Cannot write {redact(location)}: {redact(str(error)).rstrip('.')}. Check the free space "
-            "and your access to it, then run the same command again; finished tiles are kept."
+            "and your access to it, then run it again; finished tiles are kept."
         ) from None
 
 

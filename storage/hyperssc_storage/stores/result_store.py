@@ -9,6 +9,7 @@ import numpy as np
 from ..core.errors import InputError, RunError
 from ..core.georeference import from_cf_attributes
 from ..core.locations import absolute, has_query, redact
+from ..core.messages import command, option
 from ..core.source import LabelRaster, OrthoGrid, Source
 from ..core.windows import TILE_SIZE, Window
 from ..work.scratch import Arrays, Folder
@@ -44,7 +45,7 @@ class StoredArray:
         except Exception as error:  # Every codec and file system has exceptions of its own.
             raise RunError(
                 f"Cannot read {window} of {self.store / self.name}: {redact(str(error))}. The store is "
-                "damaged or out of reach; restore it, or make it again with --overwrite."
+                "damaged or out of reach; restore it, or make it again with " + option("--overwrite") + "."
             ) from None
 
     def write(self, window: Window, values: np.ndarray) -> None:
@@ -204,9 +205,9 @@ class Result:
         elif self.store.exists(WORK_FOLDER):
             problem = "is unfinished. Run the command that began it again, and it will resume"
         elif self.store.exists():
-            problem = "is not a result store. Give the .zarr that `hyperssc cluster` wrote"
+            problem = "is not a result store. Give the .zarr that " + command("cluster") + " wrote"
         else:
-            problem = "does not exist. Give the .zarr that `hyperssc cluster` wrote"
+            problem = "does not exist. Give the .zarr that " + command("cluster") + " wrote"
         raise InputError(f"{self.store} {problem}.")
 
 

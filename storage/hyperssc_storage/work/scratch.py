@@ -120,7 +120,7 @@ class Folder:
 
 
 @dataclass(frozen=True)
-class Layer:
+class ScratchRaster:
     """A raster kept as one raw file a tile, so that a tile's neighbours can be read in part."""
 
     folder: Folder

@@ -23,6 +23,7 @@ from ..core.locations import (
     refused_output,
     require_bucket,
 )
+from ..core.messages import option
 from ..core.spreading import Spread, in_turn
 from .claim import CLAIM_FILE, Claim
 from .scratch import Folder
@@ -171,15 +172,16 @@ class Workspace:
     def _mismatch(self, earlier: dict[str, Any], what: str) -> InputError:
         return InputError(
             f"{self.store} holds {what} that differs in: {', '.join(self._differences(earlier))}. Choose "
-            "another output, or pass --overwrite to replace it."
+            "another output, or pass " + option("--overwrite") + " to replace it."
         )
 
     def _refuse_foreign(self) -> None:
         names = self.store.children()
         if self.store.is_file() or (names and WORK_FOLDER not in names) or _ROOT_FILE in names:
             raise InputError(
-                f"{self.store} exists and is not a hyperssc result, so it is left as it is (--overwrite "
-                "replaces only a result). Choose another output."
+                f"{self.store} exists and is not a hyperssc result, so it is left as it is ("
+                + option("--overwrite")
+                + " replaces only a result). Choose another output."
             )
         if not is_url(self.store.location):
             target = nearest_existing(self.store.location)

@@ -13,6 +13,7 @@ from functools import partial
 
 from hyperssc_storage.access.files import digest
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.spreading import in_turn
 from hyperssc_storage.inputs.combining import Campaign
 from hyperssc_storage.inputs.parts import notes_of
@@ -26,9 +27,9 @@ from ..._scene.survey import Survey, survey_source
 from ..._steps.job import Problem
 from ..._steps.settings import Settings
 from ..drive import Driver, Finished, examine, problem_of, stored_request
-from ..outputs import refuse_own_input, stores_in
+from ..outputs import stores_in
 from ..request import Request, Requests
-from .joint_scene import Layout, joint_survey, read_alike
+from .joint_scene import CampaignLayout, joint_survey, read_alike
 from .labels import joint_labels, open_campaign_labels
 from .scene_results import cut_scene_result
 
@@ -43,7 +44,8 @@ def campaign_requests(
     if settings.keep_coefficients:
         raise InputError(
             "A campaign's coefficients link its scenes, so they belong to no one result. Leave out "
-            "--keep-coefficients, or cluster one scene."
+            + option("--keep-coefficients")
+            + ", or cluster one scene."
         )
     sources = {stem: scene.source for stem, scene in campaign.scenes.items()}
     known = {} if labels is None else open_campaign_labels(labels, sources, class_field)
@@ -67,11 +69,6 @@ def plan_campaign(
         plan, resources = driver.plan(_examine(requests, Progress())[1], workspace)
     again = sum(request.tiles for request in requests.values())
     return replace(plan, stages={**plan.stages, "scenes": 2 * again}), resources
-
-
-def check_outputs(requests: Requests, folder: str, other_inputs: list[str | None]) -> None:
-    files = [file for request in requests.values() for file in request.source.files]
-    refuse_own_input(stores_in(folder, requests).values(), [*files, *other_inputs])
 
 
 def drive_campaign(
@@ -119,8 +116,8 @@ def _fitted(
         yield stem, replace(finished, resumed=finished.resumed or fitted.resumed)
 
 
-def _layout(requests: Requests) -> Layout:
-    return Layout.of({stem: request.source.shape[:2] for stem, request in requests.items()})
+def _layout(requests: Requests) -> CampaignLayout:
+    return CampaignLayout.of({stem: request.source.shape[:2] for stem, request in requests.items()})
 
 
 def _fingerprints(requests: Requests) -> tuple[str, str | None]:

@@ -8,6 +8,7 @@ from itertools import chain, zip_longest
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import command
 from hyperssc_storage.core.source import Reader, Source
 from hyperssc_storage.core.windows import TILE_SIZE, Window
 from hyperssc_storage.inputs.mosaics import touching
@@ -25,13 +26,13 @@ _SUSPECT_RATIO = 30
 
 
 @dataclass(frozen=True)
-class Layout:
+class CampaignLayout:
     """Every scene starts on a tile's corner, so that its tiles are those of the joint scene."""
 
     places: dict[str, Window]
 
     @classmethod
-    def of(cls, shapes: Mapping[str, tuple[int, int]]) -> "Layout":
+    def of(cls, shapes: Mapping[str, tuple[int, int]]) -> "CampaignLayout":
         """In rows, tallest first, at whichever of a few widths wastes least. Their order changes nothing."""
         ordered = {stem: shapes[stem] for stem in sorted(shapes, key=lambda stem: (-shapes[stem][0], stem))}
         area = sum(_with_gap(rows) * _with_gap(columns) for rows, columns in shapes.values())
@@ -39,7 +40,7 @@ class Layout:
         return min((cls._in_rows(ordered, width) for width in widths), key=lambda each: math.prod(each.shape))
 
     @classmethod
-    def _in_rows(cls, shapes: Mapping[str, tuple[int, int]], width: float) -> "Layout":
+    def _in_rows(cls, shapes: Mapping[str, tuple[int, int]], width: float) -> "CampaignLayout":
         places, top, left, next_top = {}, 0, 0, 0
         for stem, (rows, columns) in shapes.items():
             if left and left + columns > width:
@@ -104,7 +105,7 @@ def read_alike(surveys: Mapping[str, Survey]) -> tuple[dict[str, Survey], list[s
     if not bands:
         raise InputError(
             f"No band is usable in every scene; {surveys[poorest].scene.source.name} has only "
-            f"{band_ranges(sorted(usable[poorest]))}. `hyperssc info` shows each scene's bands."
+            f"{band_ranges(sorted(usable[poorest]))}. " + command("info") + " shows each scene's bands."
         )
     if lost := sorted(set.union(*usable.values()) - set(bands)):
         notes.append(
@@ -123,7 +124,7 @@ def read_alike(surveys: Mapping[str, Survey]) -> tuple[dict[str, Survey], list[s
     }, notes
 
 
-def joint_survey(surveys: Mapping[str, Survey], layout: Layout, fingerprint: str) -> Survey:
+def joint_survey(surveys: Mapping[str, Survey], layout: CampaignLayout, fingerprint: str) -> Survey:
     """Of scenes that are `read_alike`. However small, each has an equal part in sample and windows."""
     scenes = {stem: survey.scene for stem, survey in surveys.items()}
     first = next(iter(scenes.values()))

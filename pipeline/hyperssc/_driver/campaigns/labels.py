@@ -8,13 +8,14 @@ import numpy as np
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.georeference import Georeference
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.source import LabelRaster, Source
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.inputs.listing import files_named_after, is_plain_folder
 from hyperssc_storage.labels.alignment import Misplaced
 
 from ..label_inputs import open_known_labels
-from .joint_scene import Layout
+from .joint_scene import CampaignLayout
 
 
 def open_campaign_labels(
@@ -40,7 +41,7 @@ def open_campaign_labels(
     return known
 
 
-def joint_labels(known: Mapping[str, LabelRaster], layout: Layout, fingerprint: str) -> LabelRaster:
+def joint_labels(known: Mapping[str, LabelRaster], layout: CampaignLayout, fingerprint: str) -> LabelRaster:
     rasters = [known[stem] for stem in sorted(known)]
     return LabelRaster(
         layout.reader(known, "int32"),
@@ -71,8 +72,9 @@ def _on_each_scene(
     if by_position and len(known) > 1:
         one, other = by_position[0], next(stem for stem in known if stem != by_position[0])
         raise InputError(
-            f"{known[one].name} goes by row and column, and would fit both {one} and {other}. Give --labels "
-            f"a folder with a file for each labelled scene, named like it: {one}.tif, {other}.csv."
+            f"{known[one].name} goes by row and column, and would fit both {one} and {other}. Give "
+            + option("--labels")
+            + f" a folder with a file for each labelled scene, named like it: {one}.tif, {other}.csv."
         )
     return known
 

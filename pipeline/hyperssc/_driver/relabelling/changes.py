@@ -8,6 +8,7 @@ from typing import Any
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.limits import MAX_CLASS
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.labels.tables import read_table
 from hyperssc_storage.stores.result_store import Result
 
@@ -46,9 +47,17 @@ def checked_changes(
     result: Result, rows: Iterable[TableRow] | None, splits: Mapping[int, int], min_pixels: int | None
 ) -> Changes:
     if rows is None and not splits and min_pixels is None:
-        raise InputError("There is nothing to change. Give --table, --split or --min-pixels.")
+        raise InputError(
+            "There is nothing to change. Give "
+            + option("--table")
+            + ", "
+            + option("--split")
+            + " or "
+            + option("--min-pixels")
+            + "."
+        )
     if min_pixels is not None and min_pixels < 1:
-        raise InputError(f"--min-pixels must be at least 1, not {min_pixels}.")
+        raise InputError(option("--min-pixels") + f" must be at least 1, not {min_pixels}.")
     numbers = result.values("cluster").tolist()
     parts = _number_parts(result, numbers, splits)
     known = sorted({*numbers, *(number for group in parts.values() for number in group)})
@@ -94,10 +103,13 @@ def parse_splits(assignments: Iterable[str]) -> dict[int, int]:
     for text in assignments:
         if not (match := re.fullmatch(r"\s*([0-9]{1,9})\s*=\s*([0-9]{1,9})\s*", text)):
             raise InputError(
-                f"--split takes a cluster's number and its parts, as in --split 3=2, not {text!r}."
+                option("--split")
+                + " takes a cluster's number and its parts, as in "
+                + option("--split", {3: 2})
+                + f", not {text!r}."
             )
         if int(match[1]) in splits:
-            raise InputError(f"--split names cluster {match[1]} twice. Give it once.")
+            raise InputError(option("--split") + f" names cluster {match[1]} twice. Give it once.")
         splits[int(match[1])] = int(match[2])
     return splits
 
@@ -109,10 +121,13 @@ def _number_parts(
         if number not in numbers:
             raise InputError(f"Cannot split cluster {number}: {_has_clusters(result, numbers)}.")
         if count < 2:
-            raise InputError(f"--split {number}={count} would leave it as it is. Ask for 2 parts or more.")
+            raise InputError(
+                option("--split", {number: count}) + " would leave it as it is. Ask for 2 parts or more."
+            )
     if (total := len(numbers) + sum(splits.values()) - len(splits)) > MAX_CLUSTERS:
         raise InputError(
-            f"--split would make {total} clusters, and the limit is {MAX_CLUSTERS}. Ask for fewer."
+            option("--split")
+            + f" would make {total} clusters, and the limit is {MAX_CLUSTERS}. Ask for fewer."
         )
     # The numbers after the highest, and past the last one any that is free.
     following = ((max(numbers) + step) % MAX_CLASS + 1 for step in range(MAX_CLASS))

@@ -7,6 +7,7 @@ from typing import Any
 
 from hyperssc_storage.access.files import digest
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.patches import blocks_of
 from hyperssc_storage.core.source import Reader
 from hyperssc_storage.core.spreading import in_turn
@@ -30,7 +31,9 @@ from .writing import write_arrays
 
 _ESTIMATED = (
     "The input cannot be read again, so the spectra of the clusters that were split or sieved are "
-    "estimates. For exact ones, put its file back unchanged and relabel again with --overwrite."
+    "estimates. For exact ones, put its file back unchanged and relabel again with "
+    + option("--overwrite")
+    + "."
 )
 
 

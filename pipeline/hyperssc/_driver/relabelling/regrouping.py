@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.patches import blocks_of
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.labels.classes import class_key
@@ -107,7 +108,9 @@ def _split(result: Result, changes: Changes, stages: Stages) -> dict[int, np.nda
         if most < len(numbers):
             raise InputError(
                 f"Cluster {number} is too small or too uniform for {len(numbers)} parts: its "
-                f"{pixels.sum():,} pixels allow {most}. Ask for fewer, or cluster a --window round it."
+                f"{pixels.sum():,} pixels allow {most}. Ask for fewer, or cluster a "
+                + option("--window")
+                + " round it."
             )
         parts[number] = np.take(numbers, np.argsort(np.argsort(-sizes, kind="stable")))[part]
     return parts

@@ -25,7 +25,7 @@ from hyperssc_storage.core.patches import (
 )
 from hyperssc_storage.core.source import Reader
 from hyperssc_storage.core.windows import Window, tiles_touching
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from ..._run.stages import Outputs, Stages
 
@@ -46,7 +46,7 @@ class _Choices:
 
 @dataclass(frozen=True)
 class _Round:
-    index: Layer
+    index: ScratchRaster
     """Each pixel's patch within its block."""
     found: Outputs[BlockPatches]
     choices: Outputs[_Choices]
@@ -83,7 +83,7 @@ def sieve(start: Reader, shape: tuple[int, int], min_pixels: int, stages: Stages
     return earlier
 
 
-def _find(earlier: Any, index: Layer, arguments: tuple[Any, ...]) -> BlockPatches:
+def _find(earlier: Any, index: ScratchRaster, arguments: tuple[Any, ...]) -> BlockPatches:
     block = arguments[0]
     patch_of_pixel, found = find_patches(earlier.read(*arguments), block, index.shape[1])
     for tile in tiles_touching(block, index.shape):
@@ -92,7 +92,7 @@ def _find(earlier: Any, index: Layer, arguments: tuple[Any, ...]) -> BlockPatche
 
 
 def _choose(
-    index: Layer, all_found: Outputs[BlockPatches], min_pixels: int, item: tuple[Window, Patches]
+    index: ScratchRaster, all_found: Outputs[BlockPatches], min_pixels: int, item: tuple[Window, Patches]
 ) -> _Choices:
     block, wholes = item
     found = all_found[block_number(block, index.shape)]

@@ -15,7 +15,7 @@ SWEEPS = 2
 
 
 @dataclass(frozen=True)
-class Objects:
+class Superpixels:
     numbers: np.ndarray
     """(y, x): each pixel's object, or −1 for no data."""
     centres: np.ndarray
@@ -25,7 +25,7 @@ class Objects:
     """The cell that each object grew from, in row-major order."""
 
 
-def grow_objects(features: np.ndarray, step: int, sweeps: int = SWEEPS) -> Objects:
+def grow_objects(features: np.ndarray, step: int, sweeps: int = SWEEPS) -> Superpixels:
     """From cells of `step`² pixels. `features` (y, x, feature) ends in one that is 0 where there is data."""
     rows, columns, width = features.shape
     across = -(-columns // step)
@@ -44,7 +44,7 @@ def grow_objects(features: np.ndarray, step: int, sweeps: int = SWEEPS) -> Objec
         if left:
             _assign(features, numbers, centres, places, sizes, step, compactness, axes, buffers)
     renumbered = np.r_[np.cumsum(sizes > 0) - 1, -1].astype(np.int32)
-    return Objects(renumbered.take(numbers), centres[sizes > 0], sizes[sizes > 0], np.flatnonzero(sizes))
+    return Superpixels(renumbered.take(numbers), centres[sizes > 0], sizes[sizes > 0], np.flatnonzero(sizes))
 
 
 def shared_borders(

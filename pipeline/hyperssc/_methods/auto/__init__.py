@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import TILE_SIZE
 from hyperssc_storage.work.scratch import Arrays
 
@@ -109,7 +110,11 @@ def _graph(job: Job, atoms: Atoms, totals: AtomTotals, projection: Projection) -
     if len(atoms.atoms) < (2 if count is None or count == classes else count):
         raise InputError(
             f"Cannot make {count or 2} clusters: the scene has only {len(atoms.atoms)} distinct objects. "
-            "Lower -k, or cluster single pixels with --method ssc or kmeans."
+            "Lower "
+            + option("-k")
+            + ", or cluster single pixels with "
+            + option("--method", "ssc")
+            + " or kmeans."
         )
     labelled = np.zeros(len(atoms.atoms), bool)
     if job.known is not None and totals.examples is not None:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Arrays, Layer
+from hyperssc_storage.work.scratch import Arrays, ScratchRaster
 
 from ..._kernels.reduce.features import FAR_LAG, LARGEST, PixelPairs, Projection, fit_projection
 from ..._kernels.reduce.landmarks import choose_atoms
@@ -45,7 +45,7 @@ class Projects(Protocol):
 class FeatureLayer:
     """Every pixel's features, in scratch. The last one is 0 where there is data."""
 
-    layer: Layer
+    layer: ScratchRaster
 
     def write(self, tile: Window, features: np.ndarray) -> None:
         if self.layer.dtype == "int16":

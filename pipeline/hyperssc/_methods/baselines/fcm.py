@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import Window
 
 from ..._kernels.cut.centroids import fuzzy_centres, kmeans_centres, memberships
@@ -45,7 +46,9 @@ def plan(problem: Problem, resources: Resources, *, filtered: bool = False) -> P
     assert isinstance(count, int)
     if fuzziness <= 1:
         raise InputError(
-            f"fuzziness must be above 1, not {fuzziness:g}. For hard clusters use --method kmeans."
+            f"fuzziness must be above 1, not {fuzziness:g}. For hard clusters use "
+            + option("--method")
+            + " kmeans."
         )
     return plan_sampled_fit(
         problem, CENTROID_PIXELS, references=count, passes=600, bytes_a_pixel=48 * count, filtered=filtered

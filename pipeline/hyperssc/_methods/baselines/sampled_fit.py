@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import TILE_SIZE, Window
 
 from ..._kernels.reduce.nearest import nearest
@@ -113,7 +114,7 @@ def _tile_candidates(read: Reader, seed: int, share: float, tile: Window) -> Sam
 
 def _fit(fit: Callable[[Sample], Fit], candidates: Outputs[Sample], size: int, count: int) -> Fit:
     sample = from_arrays(Sample, lowest_keys(map(to_arrays, candidates), size))
-    remedy = "Lower -k, or narrow it with --window."
+    remedy = "Lower " + option("-k") + ", or narrow it with " + option("--window") + "."
     require_distinct(sample.spectra, count, "pixels in the scene's sample", remedy)
     return fit(sample)
 

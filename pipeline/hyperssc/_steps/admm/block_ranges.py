@@ -15,7 +15,7 @@ from hyperssc_storage.stores.result_store import StoredArray
 
 from ..._run.peer_arrays import PeerRows, Unavailable, fetch, publish
 from ..._run.worker_state import BlockStore, WorkerState
-from .layout import Layout
+from .layout import BlockLayout
 
 
 def even_share(length: int, index: int, count: int) -> range:
@@ -28,7 +28,7 @@ class BlockRange:
     """Cheap to send; its methods run inside tasks."""
 
     worker_state: WorkerState
-    layout: Layout
+    layout: BlockLayout
     assignment: int
     """How many times the blocks were assigned before. Tasks left over from then must not find these."""
     index: int

@@ -7,7 +7,7 @@ import numpy as np
 from hyperssc_storage.stores.result_store import Draft, StoredArray
 from hyperssc_storage.work.scratch import Folder
 
-from .layout import Layout
+from .layout import BlockLayout
 
 _SEAL = "seal.arrays"
 _CORRECTION = "correction.arrays"
@@ -34,7 +34,7 @@ class Checkpoint:
 class Checkpoints:
     """One folder each, named by iteration. It counts once its seal is there, which is written last."""
 
-    def __init__(self, folder: Folder, layout: Layout) -> None:
+    def __init__(self, folder: Folder, layout: BlockLayout) -> None:
         self._folder, self._layout = folder, layout
 
     def latest(self) -> Checkpoint | None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hyperssc_storage.core.errors import RunError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.stores.result_store import Draft, StoredArray
 from hyperssc_storage.work.scratch import Folder
 
@@ -25,7 +26,7 @@ from ..job import Job
 from . import iteration
 from .checkpoints import Checkpoints
 from .cut import cut_blocks
-from .layout import Layout
+from .layout import BlockLayout
 from .worker_pool import MOST_FRUITLESS_LOSSES, BlocksLost, WorkerPool, too_many_losses
 
 _RESIDUALS = ("coefficients", "multipliers")
@@ -60,7 +61,7 @@ class _Summary:
 def solve_and_cut(job: Job, coding: Coding) -> tuple[Output[Clusters], dict[str, Any]]:
     """Returns the points' clusters, and the figures to report."""
     stages, graph = job.stages, job.stages.scratch / "code.graph"
-    layout = stages.once("code.layout", partial(_layout, coding.model), Layout).load()
+    layout = stages.once("code.layout", partial(_layout, coding.model), BlockLayout).load()
     with leased_worker_state(stages.tasks.client) as worker_state:
         pool, final = WorkerPool(stages.tasks, worker_state, layout, job.resources), _final_array(job, layout)
         checkpoints = Checkpoints(stages.scratch / "code.checkpoints", layout)
@@ -152,12 +153,12 @@ class _Solver:
         return _Summary(residuals, sum(nonzeros), empty_columns)
 
 
-def _layout(load_model: Callable[[], Model]) -> Layout:
+def _layout(load_model: Callable[[], Model]) -> BlockLayout:
     model = load_model()
-    return Layout(*model.shape, model.basis.shape[1] - 1, model.smoother.halo)
+    return BlockLayout(*model.shape, model.basis.shape[1] - 1, model.smoother.halo)
 
 
-def _final_array(job: Job, layout: Layout) -> StoredArray:
+def _final_array(job: Job, layout: BlockLayout) -> StoredArray:
     draft = job.draft if job.settings.keep_coefficients else Draft(job.stages.scratch / "code.final")
     return draft.declare_coefficients(layout.atoms, layout.chunk_shape(layout.atoms))
 
@@ -172,11 +173,11 @@ def report_convergence(residuals: np.ndarray, tolerance: float) -> dict[str, Any
     if not converged:
         _log.warning(
             "ADMM stopped after %d iterations with a residual of %.1e, short of the tolerance %g. The papers "
-            "stop early too; --set max_iter=%d gets nearer the optimum.",
+            "stop early too; %s gets nearer the optimum.",
             len(residuals),
             residuals[-1].max(),
             tolerance,
-            4 * len(residuals),
+            option("--set", {"max_iter": 4 * len(residuals)}),
         )
     return {
         "converged": converged,

@@ -18,7 +18,7 @@ _RESIDENT_SHARE = 0.8
 
 
 @dataclass(frozen=True)
-class Layout:
+class BlockLayout:
     atoms: int
     columns: int
     bands: int
@@ -63,7 +63,7 @@ class Layout:
 
 
 def plan_admm(
-    layout: Layout, resources: Resources, iterations: int, extra_flops: float, *, keep_coefficients: bool
+    layout: BlockLayout, resources: Resources, iterations: int, extra_flops: float, *, keep_coefficients: bool
 ) -> Plan:
     """`extra_flops` is what the regularisers spend on an entry of `C` in an iteration."""
     ranges = min(layout.blocks, resources.workers * resources.threads)

@@ -6,13 +6,14 @@ from functools import partial
 from typing import Any
 
 from hyperssc_storage.core.errors import RunError
+from hyperssc_storage.core.messages import option
 
 from ..._run.failures import RESUME_HINT
 from ..._run.plan import Resources
 from ..._run.tasks import Tasks
 from ..._run.worker_state import WorkerState
 from .block_ranges import BlockRange, Missing, Unreachable, learn_owners, start_range, step_range
-from .layout import Layout
+from .layout import BlockLayout
 
 # An idle worker may steal a task from a busy one. It finds no blocks, and the task is sent out again.
 _MOST_THEFTS = 20
@@ -25,14 +26,17 @@ class BlocksLost(Exception):
 
 def too_many_losses() -> RunError:
     return RunError(
-        "Workers keep dying or leaving before the work gets any further, or cannot reach one another. Give "
-        f"each more memory (--memory-limit) or a longer life, and open their ports to each other; then "
-        f"{RESUME_HINT}."
+        "Workers keep dying or leaving before the work gets any further, or cannot reach one another. "
+        "Give each more memory ("
+        + option("--memory-limit")
+        + f") or a longer life, and open their ports to each other; then {RESUME_HINT}."
     )
 
 
 class WorkerPool:
-    def __init__(self, tasks: Tasks, worker_state: WorkerState, layout: Layout, resources: Resources) -> None:
+    def __init__(
+        self, tasks: Tasks, worker_state: WorkerState, layout: BlockLayout, resources: Resources
+    ) -> None:
         self._tasks, self._worker_state = tasks, worker_state
         self._layout, self._resources = layout, resources
         self._assignments = itertools.count()

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Protocol, TypeVar
 
+from hyperssc_storage.core.messages import option
+
 from ..._run.plan import Plan, Resources, format_seconds
 from ..job import Job, Outcome, Problem
 from ..sampling_advice import plan_with_advice
@@ -39,16 +41,24 @@ def plan_pixel_model(model: PixelModel | None, problem: Problem, resources: Reso
     if problem.settings.atoms:
         return plan_sampled_atoms(model, problem)
     plan = plan_with_advice(partial(plan_all_pixels, model), problem, resources)
-    return replace(plan, remedy=f"{_atoms_advice(model, problem, resources)} {plan.remedy}")
+    return replace(plan, remedy=_atoms_advice(model, problem, resources) + " " + plan.remedy)
 
 
 def _atoms_advice(model: PixelModel | None, problem: Problem, resources: Resources) -> str:
     settings = problem.settings
-    flag = f"--set atoms={USUAL_ATOMS}" + " in place of --sample" * (settings.sample is not None)
+    flag = option("--set", {"atoms": USUAL_ATOMS}) + (
+        " in place of " + option("--sample") if settings.sample is not None else ""
+    )
     if not settings.method.takes("atoms"):
-        return f"With --method l2-ssc {flag}, time grows only in step with the pixels."
+        return (
+            "With " + option("--method", "l2-ssc") + " " + flag + ", time grows only in step with the pixels."
+        )
     solver = {name: value for name, value in settings.parameters.items() if name == "solver"}
     parameters = settings.method.parse({"atoms": USUAL_ATOMS, **solver})
     sampled = replace(settings, n_clusters=None, parameters=parameters, sample=None, keep=1.0)
     seconds = plan_sampled_atoms(model, replace(problem, settings=sampled)).seconds(resources)
-    return f"With {flag}, every pixel is coded over a sample of them, in roughly {format_seconds(seconds)}."
+    return (
+        "With "
+        + flag
+        + f", every pixel is coded over a sample of them, in roughly {format_seconds(seconds)}."
+    )

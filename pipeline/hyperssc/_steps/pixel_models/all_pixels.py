@@ -12,7 +12,7 @@ from ..._kernels.represent.fit_weight import coherence
 from ..._run.plan import Plan, Resources
 from ..._run.stages import Output
 from ..admm.engine import Coding, solve_and_cut
-from ..admm.layout import Layout, plan_admm
+from ..admm.layout import BlockLayout, plan_admm
 from ..exact_coding import code_and_cut_exactly, plan_exact
 from ..job import Job, Outcome, Problem
 from ..point_classes import Superpixels, exclusion_weights, point_outcome, segment_points
@@ -59,7 +59,7 @@ def plan_all_pixels(model: PixelModel | None, problem: Problem, resources: Resou
         max(count, math.prod(grid)) + model.extra_columns(grid) if model.arrangement == "grid" else count
     )
     admm = plan_admm(
-        Layout(count, columns, bands, model.atom_halo()),
+        BlockLayout(count, columns, bands, model.atom_halo()),
         resources,
         settings.parameters["max_iter"],
         model.flops(grid, bands),

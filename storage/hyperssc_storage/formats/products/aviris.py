@@ -7,10 +7,10 @@ from ...core.source import Source
 from ..catalogue import Catalogue
 from ..cf_grid import stated_georeference
 from ..generic import open_variable
-from ..request import Request
+from ..request import InputFile
 
 
-def open_aviris(request: Request, catalogue: Catalogue) -> Source | None:
+def open_aviris(request: InputFile, catalogue: Catalogue) -> Source | None:
     cube = catalogue.find(r"(reflectance|radiance)/\1")
     if cube is None or catalogue.find(f"{cube.group}/wavelength") is None:
         return None

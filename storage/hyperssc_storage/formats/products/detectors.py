@@ -9,18 +9,21 @@ import numpy as np
 from ...access.files import digest
 from ...access.readers import Stacked
 from ...core.errors import InputError
+from ...core.messages import option
 from ...core.source import Source, nodata_by_band, with_nodata
-from ..request import Request
+from ..request import InputFile
 
 
-def joined_detectors(request: Request, parts: Sequence[Source]) -> Source:
+def joined_detectors(request: InputFile, parts: Sequence[Source]) -> Source:
     """One cube of the bands of all `parts`, or the part that `--variable` names."""
     for part in parts:
         if request.wants(str(part.variable)):
             return part
     first = parts[0]
     if any(part.shape[:2] != first.shape[:2] for part in parts):
-        raise InputError(f"The cubes of {request.name} differ in size. Choose one with --variable.")
+        raise InputError(
+            f"The cubes of {request.name} differ in size. Choose one with " + option("--variable") + "."
+        )
     wavelengths = tuple(nm for part in parts for nm in part.wavelengths_nm or [0.0] * part.shape[2])
     joined = replace(
         first,

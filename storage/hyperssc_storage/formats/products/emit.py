@@ -5,10 +5,10 @@ from ...core.georeference import Georeference
 from ...core.source import Source
 from ..catalogue import Catalogue
 from ..generic import open_variable
-from ..request import Request
+from ..request import InputFile
 
 
-def open_emit(request: Request, catalogue: Catalogue) -> Source | None:
+def open_emit(request: InputFile, catalogue: Catalogue) -> Source | None:
     cube = catalogue.find("reflectance|radiance")
     if cube is None or catalogue.find("sensor_band_parameters/wavelengths") is None:
         return None

@@ -9,12 +9,12 @@ from ...core.source import Source
 from ..catalogue import Catalogue
 from ..generic import open_variable
 from ..map_info import parse_map_info
-from ..request import Request
+from ..request import InputFile
 
 _WATER_VAPOUR_NM = ((1340, 1445), (1790, 1955))
 
 
-def open_neon(request: Request, catalogue: Catalogue) -> Source | None:
+def open_neon(request: InputFile, catalogue: Catalogue) -> Source | None:
     if (cube := catalogue.find(r"[^/]+/Reflectance/Reflectance_Data")) is None:
         return None
     system = f"{cube.group}/Metadata/Coordinate_System"

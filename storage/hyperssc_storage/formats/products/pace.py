@@ -8,13 +8,13 @@ from ...core.band_metadata import to_nanometres
 from ...core.source import Source
 from ..catalogue import Catalogue, Variable
 from ..generic import open_variable
-from ..request import Request
+from ..request import InputFile
 from .detectors import joined_detectors
 
 _DETECTORS = ("blue", "red", "SWIR")
 
 
-def open_pace(request: Request, catalogue: Catalogue) -> Source | None:
+def open_pace(request: InputFile, catalogue: Catalogue) -> Source | None:
     # In level 2, `wavelength` lists all the instrument's bands and `wavelength_3d` those of the cube.
     centres = catalogue.find("(sensor_band_parameters|geophysical_data)/wavelength_3d")
     wanted = [name for name in catalogue.variables if request.wants(name)]
@@ -33,7 +33,7 @@ def open_pace(request: Request, catalogue: Catalogue) -> Source | None:
 
 
 def _open_cube(
-    request: Request, catalogue: Catalogue, cube: Variable, centres: Variable, interleave: str
+    request: InputFile, catalogue: Catalogue, cube: Variable, centres: Variable, interleave: str
 ) -> Source:
     wavelengths = to_nanometres(centres.values().astype(float).round(4), centres.size)
     source = open_variable(request, catalogue, cube, INTERLEAVES[interleave], swath=True)

@@ -12,14 +12,14 @@ from ...core.georeference import Georeference
 from ...core.source import Source
 from ..catalogue import Catalogue, Variable
 from ..generic import open_variable
-from ..request import Request
+from ..request import InputFile
 from .detectors import joined_detectors
 
 _PIXEL_METRES = 30.0
 _LARGEST_COUNT = 65535
 
 
-def open_prisma(request: Request, catalogue: Catalogue) -> Source | None:
+def open_prisma(request: InputFile, catalogue: Catalogue) -> Source | None:
     # HCO holds the co-registered cubes. Level 1 also has HRC, in which the detectors are not aligned.
     swath = "HRC" if "_HRC/" in (request.variable or "") else "HCO"
     fields = rf"HDFEOS/SWATHS/PRS_L(1|2[BCD])_{swath}/Data Fields"
@@ -30,7 +30,7 @@ def open_prisma(request: Request, catalogue: Catalogue) -> Source | None:
     return joined_detectors(request, parts)
 
 
-def _detector(request: Request, catalogue: Catalogue, cube: Variable, detector: str) -> Source:
+def _detector(request: InputFile, catalogue: Catalogue, cube: Variable, detector: str) -> Source:
     root, bands = catalogue.attributes[""], cube.shape[1]
     is_level_1 = "PRS_L1_" in cube.name
     keys = [f"List_Cw_{detector}"] + [f"L2Scale{detector}{end}" for end in ("Min", "Max") if not is_level_1]

@@ -2,7 +2,7 @@
 
 from ...core.source import Source
 from ..catalogue import Catalogue
-from ..request import Request
+from ..request import InputFile
 from . import aviris, emit, neon, pace, prisma, tanager
 
 PRODUCTS = (
@@ -15,7 +15,7 @@ PRODUCTS = (
 )
 
 
-def open_product(request: Request, catalogue: Catalogue) -> Source | None:
+def open_product(request: InputFile, catalogue: Catalogue) -> Source | None:
     """None also where a mask, a class map or another of the product's arrays is wanted."""
     if request.role is not None:
         return None

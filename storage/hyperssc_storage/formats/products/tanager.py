@@ -9,10 +9,10 @@ from ...core.georeference import Georeference, usable_transform
 from ...core.source import Source
 from ..catalogue import Catalogue, Variable
 from ..generic import open_variable
-from ..request import Request
+from ..request import InputFile
 
 
-def open_tanager(request: Request, catalogue: Catalogue) -> Source | None:
+def open_tanager(request: InputFile, catalogue: Catalogue) -> Source | None:
     fields = r"HDFEOS/(GRIDS|SWATHS)/HYP/Data Fields"
     cube = catalogue.find(f"{fields}/surface_reflectance") or catalogue.find(f"{fields}/toa_radiance")
     if cube is None:

@@ -6,6 +6,7 @@ import operator
 from typing import Any
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import TILE_SIZE
 
 from ...._run.plan import Plan
@@ -94,12 +95,18 @@ def plan_sampled_atoms(model: PixelModel | None, problem: Problem) -> Plan:
         + tiles * (product_bytes + 4 * atoms * bands)
         + preview_bytes(scene),
         core_seconds=3 + problem.valid_pixels * (pixel_seconds + (2 * atoms**2 + 1000 * bands) / _FLOPS),
-        remedy="Lower atoms" + ", drop --keep-coefficients" * keeps + ", or use --method auto.",
+        remedy="Lower atoms"
+        + (", drop " + option("--keep-coefficients")) * keeps
+        + ", or use "
+        + option("--method", "auto")
+        + ".",
     )
 
 
 def _require_atoms(atoms: int, clusters: object) -> None:
     if atoms < (least := clusters if isinstance(clusters, int) else 2):
         raise InputError(
-            f"Cannot make {least} clusters with {atoms} atoms. Try --set atoms={max(USUAL_ATOMS, 4 * least)}."
+            f"Cannot make {least} clusters with {atoms} atoms. Try "
+            + option("--set", {"atoms": max(USUAL_ATOMS, 4 * least)})
+            + "."
         )

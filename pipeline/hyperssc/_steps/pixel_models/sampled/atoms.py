@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from ...._kernels.reduce.blue_noise import MASK_SIZE, blue_noise_ranks
 from ...._kernels.reduce.copies import find_copies
@@ -32,7 +33,7 @@ _SHORT_RUN_ITERATIONS = 30
 
 
 @dataclass(frozen=True)
-class Atoms:
+class SampledAtoms:
     places: np.ndarray
     """(atom, 2): row and column in the scene, in row-major order."""
     space: AtomSpace
@@ -72,7 +73,7 @@ def fitted_directions(settings: Settings, bands: int) -> int:
     return min(settings.atoms, bands, _LEADING_DIRECTIONS if is_short else bands)
 
 
-def sample_atoms(job: Job, validity: Layer) -> Output[Atoms]:
+def sample_atoms(job: Job, validity: ScratchRaster) -> Output[SampledAtoms]:
     """Reads every tile through `job.preview`, and fills `validity`."""
     assert job.n_clusters is not None
     settings, classes = job.settings, 0 if job.known is None else len(job.known.classes)
@@ -82,7 +83,7 @@ def sample_atoms(job: Job, validity: Layer) -> Output[Atoms]:
     sample = partial(_sample_tile, job.preview, job.known, validity, cell, settings.seed, wanted)
     samples = job.stages.map("read", sample, job.scene.tiles, _TileSample)
     choose = partial(_choose, samples, wanted, job.scene.shape[0], settings, job.n_clusters)
-    return job.stages.once("read.atoms", choose, Atoms)
+    return job.stages.once("read.atoms", choose, SampledAtoms)
 
 
 def _blue_noise_keys(tile: Window, cell: int, seed: int) -> np.ndarray:
@@ -102,7 +103,7 @@ def _blue_noise_keys(tile: Window, cell: int, seed: int) -> np.ndarray:
 def _sample_tile(
     preview: Preview,
     known: KnownLabels | None,
-    validity: Layer,
+    validity: ScratchRaster,
     cell: int,
     seed: int,
     wanted: int,
@@ -143,7 +144,7 @@ def _take(candidates: _Candidates, chosen: np.ndarray) -> _Candidates:
 
 def _choose(
     samples: Outputs[_TileSample], wanted: int, height: int, settings: Settings, clusters: int
-) -> Atoms:
+) -> SampledAtoms:
     best: list[_Candidates] = []
     valid_by_row = np.zeros(height, np.int64)
     for sample in samples:
@@ -154,7 +155,7 @@ def _choose(
             f"Cannot take {settings.atoms} atoms from {pixels} pixels. Lower atoms, or leave it out."
         )
     atoms = _take(best[0], np.lexsort(best[0].places[: settings.atoms].T[::-1]))
-    require_distinct(atoms.spectra, clusters, "atoms", "Raise atoms, or lower -k.")
+    require_distinct(atoms.spectra, clusters, "atoms", "Raise atoms, or lower " + option("-k") + ".")
     space = AtomSpace.of(atoms.spectra, fitted_directions(settings, atoms.spectra.shape[1]))
     lam, copies = settings.parameters["beta"] / coherence(atoms.spectra), find_copies(atoms.spectra)
-    return Atoms(atoms.places, space, lam, valid_by_row, copies.firsts[copies.originals])
+    return SampledAtoms(atoms.places, space, lam, valid_by_row, copies.firsts[copies.originals])

@@ -6,7 +6,7 @@ import numpy as np
 
 from hyperssc_storage.core.errors import RunError
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from ...._kernels.cut.shared_atoms import atom_products, pack_codes
 from ...._kernels.represent.admm import Model
@@ -17,7 +17,7 @@ from ...._scene.scene import Scene
 from ...point_classes import exclusion_weights
 from ...settings import Settings
 from ..model import PixelModel, arrange_columns
-from .atoms import Atoms
+from .atoms import SampledAtoms
 from .superpixels import TileSuperpixels
 from .windows import Pieces, WindowPixels
 
@@ -54,12 +54,12 @@ class TileCoder:
     model: PixelModel | None
     """None for the exact solver."""
     rho: float
-    atoms: Output[Atoms]
+    atoms: Output[SampledAtoms]
     superpixels: TileSuperpixels | None
-    validity: Layer
-    codes: Layer
+    validity: ScratchRaster
+    codes: ScratchRaster
     """Gets `pack_codes` of every pixel."""
-    coefficients: Layer | None
+    coefficients: ScratchRaster | None
     """Gets `C` itself, if that is to be kept."""
 
     def __call__(self, tile: Window) -> CodeTotals:
@@ -91,7 +91,7 @@ class TileCoder:
         return totals
 
     def _code(
-        self, atoms: Atoms, pixels: WindowPixels, wanted: np.ndarray
+        self, atoms: SampledAtoms, pixels: WindowPixels, wanted: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The columns of `C` of the pixels `wanted`, and ADMM's residuals."""
         count, points, parameters = len(atoms.places), pixels.coordinates, self.settings.parameters
@@ -121,14 +121,14 @@ class TileCoder:
         return coefficients, residuals
 
 
-def _own_atoms(atoms: Atoms, pixels: WindowPixels) -> np.ndarray:
+def _own_atoms(atoms: SampledAtoms, pixels: WindowPixels) -> np.ndarray:
     """The atom that each pixel is, or −1."""
     image, (inside, places) = np.full(pixels.window.shape, -1), atoms.inside(pixels.window)
     image[places] = inside
     return image[pixels.valid]
 
 
-def _join_copies(codes: np.ndarray, atoms: Atoms, own_atoms: np.ndarray) -> None:
+def _join_copies(codes: np.ndarray, atoms: SampledAtoms, own_atoms: np.ndarray) -> None:
     """Give equal pixels equal `codes` in the graph. The exact solver codes an atom's copy by any one of its
     twins, and the atom itself by others."""
     for later in np.flatnonzero(atoms.first_copies != np.arange(len(atoms.first_copies))):
@@ -139,7 +139,9 @@ def _join_copies(codes: np.ndarray, atoms: Atoms, own_atoms: np.ndarray) -> None
     codes[are_atoms, atoms.first_copies[own_atoms[are_atoms]]] = 255
 
 
-def _code_exactly(atoms: Atoms, points: np.ndarray, own_atoms: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def _code_exactly(
+    atoms: SampledAtoms, points: np.ndarray, own_atoms: np.ndarray, classes: np.ndarray
+) -> np.ndarray:
     """`classes` holds the atoms' and then the points'."""
     dictionary, (atom_classes, point_classes) = atoms.space.atoms, np.split(classes, [len(atoms.places)])
     coefficients = np.empty((len(dictionary), len(points)), np.float32)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from ...._kernels.cut.kmeans import kmeans
 from ...._kernels.cut.shared_atoms import atom_embedding, embed_codes
@@ -28,8 +28,8 @@ class _Rows:
 
 @dataclass(frozen=True)
 class _Embedder:
-    codes: Layer
-    validity: Layer
+    codes: ScratchRaster
+    validity: ScratchRaster
     of_atoms: Output[_Rows]
 
     def embed(self, tile: Window, wanted: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
@@ -39,7 +39,9 @@ class _Embedder:
         return chosen, embed_codes(codes, embedding)
 
 
-def cut_codes(job: Job, codes: Layer, validity: Layer, products: np.ndarray, pixels: int) -> Painter:
+def cut_codes(
+    job: Job, codes: ScratchRaster, validity: ScratchRaster, products: np.ndarray, pixels: int
+) -> Painter:
     """`products` is `ZZᵀ` of all the `pixels`. Known classes are matched to clusters as for N×N."""
     assert job.n_clusters is not None
     stages, tiles, count, seed = job.stages, job.scene.tiles, job.n_clusters, job.settings.seed

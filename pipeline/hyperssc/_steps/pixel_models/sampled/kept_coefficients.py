@@ -6,15 +6,15 @@ import numpy as np
 
 from hyperssc_storage.core.windows import TILE_SIZE, Window
 from hyperssc_storage.stores.result_store import StoredArray
-from hyperssc_storage.work.scratch import Arrays, Layer
+from hyperssc_storage.work.scratch import Arrays, ScratchRaster
 
 from ...job import Job
-from .atoms import Atoms
+from .atoms import SampledAtoms
 
 CHUNK_ENTRIES = 1 << 22
 
 
-def keep_coefficients(job: Job, atoms: Atoms, by_tile: Layer, validity: Layer) -> None:
+def keep_coefficients(job: Job, atoms: SampledAtoms, by_tile: ScratchRaster, validity: ScratchRaster) -> None:
     """Points are the valid pixels in row-major order, as for N×N, so a chunk draws on a row of tiles."""
     count, row_starts = len(atoms.places), np.r_[0, np.cumsum(atoms.valid_by_row)]
     whole = Window.whole((count, int(row_starts[-1])))
@@ -28,7 +28,11 @@ def keep_coefficients(job: Job, atoms: Atoms, by_tile: Layer, validity: Layer) -
 
 
 def _write_chunk(
-    by_tile: Layer, validity: Layer, row_starts: np.ndarray, stored: StoredArray, chunk: Window
+    by_tile: ScratchRaster,
+    validity: ScratchRaster,
+    row_starts: np.ndarray,
+    stored: StoredArray,
+    chunk: Window,
 ) -> Arrays:
     top, last = np.searchsorted(row_starts, [chunk.left, chunk.right - 1], side="right") - 1
     values = np.zeros(chunk.shape[::-1], np.float32)

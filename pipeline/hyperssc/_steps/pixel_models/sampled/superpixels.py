@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Layer
+from hyperssc_storage.work.scratch import ScratchRaster
 
 from ...._run.stages import Output
 from ...._scene.scene import Scene
 from ...job import Job, KnownLabels
 from ...point_classes import spread_by_majority, superpixel_size
-from .atoms import Atoms
+from .atoms import SampledAtoms
 from .windows import HALO, WindowPixels
 
 
@@ -25,7 +25,7 @@ class AtomClasses:
 class SpreadClasses:
     """As `KnownLabels.read`, after the spreading."""
 
-    of_pixels: Layer
+    of_pixels: ScratchRaster
     of_atoms: Output[AtomClasses]
 
 
@@ -37,7 +37,7 @@ class TileSuperpixels:
     classes: SpreadClasses | None
 
 
-def segment_tiles(job: Job, atoms: Output[Atoms]) -> TileSuperpixels:
+def segment_tiles(job: Job, atoms: Output[SampledAtoms]) -> TileSuperpixels:
     size = superpixel_size(job, int(atoms.load().valid_by_row.sum()))
     if job.known is None:
         return TileSuperpixels(size, None)
@@ -51,7 +51,12 @@ def segment_tiles(job: Job, atoms: Output[Atoms]) -> TileSuperpixels:
 
 
 def _spread_labels(
-    scene: Scene, labels: KnownLabels, stored: Output[Atoms], size: float, layer: Layer, tile: Window
+    scene: Scene,
+    labels: KnownLabels,
+    stored: Output[SampledAtoms],
+    size: float,
+    layer: ScratchRaster,
+    tile: Window,
 ) -> AtomClasses:
     """Returns the classes of the tile's atoms, and 0 for the others."""
     atoms, window = stored.load(), tile.pad(HALO, scene.shape)
