@@ -40,6 +40,7 @@ def _describe_scene(survey: Survey) -> dict[str, Any]:
             "transform": _listed(ortho.georeference.transform),
         },
         "wavelengths_nm": _listed(source.wavelengths_nm),
+        "band_names": _listed(source.band_names),
         "bad_bands": sorted(set(range(source.shape[2])) - set(survey.scene.bands)),
         "notes": list(survey.notes),
     }

@@ -17,6 +17,7 @@ def cut_source(source: Source, window: Window) -> Source:
         shape=(*window.shape, source.shape[2]),
         georeference=source.georeference.cut_to(window),
         mask=source.mask and Cropped(source.mask, window),
+        user_mask=source.user_mask and Cropped(source.user_mask, window),
         ortho=source.ortho and replace(source.ortho, lookup=SwathLookup(source.ortho.lookup, window)),
         window=window.shift(earlier.top, earlier.left),
         full_shape=source.full_shape or source.shape[:2],

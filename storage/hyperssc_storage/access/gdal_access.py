@@ -38,7 +38,7 @@ def open_dataset(
 
     options = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR" if pixels_only and driver == "GTiff" else "TRUE"}
     options["GTIFF_DIRECT_IO"] = "YES" if direct else "NO"
-    with gdal_settings(**options):
+    with gdal_settings(GDAL_NUM_THREADS="1", **options):  # Dask owns the cores.
         if not is_url(location):
             with rasterio.open(location, driver=driver) as dataset:
                 yield dataset

@@ -34,6 +34,19 @@ _LABEL = re.compile(
 _LABEL_RANGE_NM = (300, 15_000)
 # No imaging spectrometer works below 100 nm or above 100 µm, so a bare number shows its unit.
 _SHORTEST_NM = 100
+_DATE = re.compile(r"(?<!\d)(19[7-9]|20\d)\d([-_.]?[01]\d([-_.]?[0-3]\d)?|[0-3]\d\d)?(t\d{6})?(?!\d)", re.I)
+
+
+def dates_in(name: str) -> tuple[str, ...]:
+    """Years, months and days, as file and band names hold them: 2023, 2023-06, 20230601, 2023152."""
+    return tuple(match[0] for match in _DATE.finditer(name))
+
+
+def band_key(name: str) -> str:
+    """What the spellings of one band share: `B04`, `b4`, `SR_B4`, `B04_10m` and `20230601_B4` give `b4`."""
+    words = re.findall(r"[^\W_]+", _DATE.sub(" ", name.casefold()))
+    key = "".join(word for word in words if not re.fullmatch(r"sr|[1-6]0m", word))
+    return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"^band(?=\d)", "b", key))
 
 
 def split_list(text: str) -> list[str]:

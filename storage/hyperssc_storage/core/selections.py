@@ -2,37 +2,32 @@
 
 import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from .band_metadata import band_key, dates_in
 from .errors import InputError
 from .messages import option
+from .source import Source
 from .windows import Window
 
+_NAMES_SHOWN = 24
 _UNIT = r"(nm|[uµμ]m)?"
 _RANGE = re.compile(rf"(\d+\.?\d*){_UNIT}(?:[-–](\d+\.?\d*){_UNIT})?")
 
 
-def select_bands(
-    selection: str | Iterable[int | str], flag: str, bands: int, wavelengths_nm: tuple[float, ...] | None
-) -> set[int]:
-    """0-based bands named by 1-based numbers and ranges, or by wavelengths; ends are included."""
-    if isinstance(selection, str):
-        joined = re.sub(r"\s*([-–])\s*|\s+(?=[nuµμ]m)", lambda match: match[1] or "", selection.lower())
-        items = re.findall(r"[^,;\s\[\]]+", joined)
-    else:
-        items = [str(item) for item in np.ravel(list(selection) if np.iterable(selection) else selection)]
+def select_bands(selection: str | Iterable[int | str], flag: str, source: Source) -> set[int]:
+    """0-based bands given by 1-based numbers, by wavelengths or by names. Ranges include their ends."""
+    bands, wavelengths_nm, names = source.shape[2], source.wavelengths_nm, source.band_names or ()
     chosen: set[int] = set()
-    for item in items:
-        match = _RANGE.fullmatch(item)
+    for item in _items(selection, names):
+        match = _RANGE.fullmatch(item.lower())
         unit = match and (match[4] or match[2])
         if match is None or (not unit and "." in item):
-            raise InputError(
-                option(flag, item) + " is not understood. Give band numbers from 1, such as 104-108,220, "
-                "or wavelengths, such as 1340-1445nm."
-            )
+            chosen |= _by_name(item, names) or _by_range_of_names(item, flag, names)
+            continue
         low, high = float(match[1]), float(match[3] or match[1])
         if unit:
             low, high = (
@@ -51,6 +46,41 @@ def select_bands(
         else:
             chosen.update(range(int(low) - 1, int(high)))
     return chosen
+
+
+def _items(selection: str | Iterable[int | str], names: Sequence[str]) -> Iterator[str]:
+    """Spaces part items too, unless they lie within a name."""
+    if not isinstance(selection, str):
+        yield from map(str, np.ravel(list(selection) if np.iterable(selection) else selection))
+        return
+    for part in re.findall(r"[^,;\[\]]+", selection):
+        joined = re.sub(r"\s*([-–])\s*|\s+(?=[nuµμ]m\b)", lambda match: match[1] or "", part, flags=re.I)
+        is_name = (
+            re.search(r"[^\W\d]", part) and not _RANGE.fullmatch(joined.strip()) and _by_name(part, names)
+        )
+        yield from [part.strip()] if is_name else joined.split()
+
+
+def _by_name(item: str, names: Sequence[str]) -> set[int]:
+    """A name without a date stands for that band of every date."""
+    exact = {band for band, name in enumerate(names) if name and name.casefold() == item.strip().casefold()}
+    if exact or dates_in(item) or not (key := band_key(item)):
+        return exact
+    return {band for band, name in enumerate(names) if band_key(name) == key}
+
+
+def _by_range_of_names(item: str, flag: str, names: Sequence[str]) -> set[int]:
+    first, _, last = item.partition("-")
+    starts, ends = sorted(_by_name(first, names)), sorted(_by_name(last, names))
+    if starts and len(starts) == len(ends) and starts[0] <= ends[0]:
+        return {band for start, end in zip(starts, ends, strict=True) for band in range(start, end + 1)}
+    known = [name for name in dict.fromkeys(names) if name]
+    shown = ", ".join(known[:_NAMES_SHOWN]) + " and more" * (len(known) > _NAMES_SHOWN)
+    raise InputError(
+        option(flag, item) + " is not understood. Give band numbers from 1, such as 104-108,220, or "
+        "wavelengths, such as 1340-1445nm"
+        + (f", or names: {shown}." if known else ". The bands have no names.")
+    )
 
 
 def _by_wavelength(

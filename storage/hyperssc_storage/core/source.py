@@ -76,10 +76,13 @@ class Source:
     zero_class_name: str | None = None
     """What a class raster calls the value 0, which `class_names` leaves out."""
     band_names: tuple[str, ...] | None = None
+    """Empty for a band that has none. In a stack of dates they repeat."""
     fill_gaps: bool = False
     """Whether a pixel that lacks some bands is mapped from the others."""
     user_mask: Reader | None = None
     """The part of `mask` that the user gave."""
+    block_shape: tuple[int, int] | None = None
+    """Rows and columns that the file decodes together; None if a window costs only its own pixels."""
 
     def read(self, window: Window) -> np.ndarray:
         """Stored values of all bands, (y, x, band)."""

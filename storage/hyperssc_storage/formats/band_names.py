@@ -10,7 +10,10 @@ from ..core.source import Source
 
 def with_band_names(source: Source, names: Sequence[str | None]) -> Source:
     """The fingerprint stays: wavelengths change no map, and bands count once the options leave them out."""
-    if len(names) != source.shape[2] or len(names) < 2:
+    if len(names) != source.shape[2] or not any(names):
+        return source
+    source = replace(source, band_names=tuple(" ".join((name or "").split()) for name in names))
+    if len(names) < 2:
         return source
     source = with_ancillary(source, ancillary_by_name(names))
     if source.wavelengths_nm is not None:

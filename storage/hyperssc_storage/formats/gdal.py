@@ -37,6 +37,7 @@ _SIGNATURES = re.compile(
 _VECTOR_SIGNATURES = (b"\x00\x00\x27\x0a", b"SQLite format 3")
 _VECTOR_TEXT = re.compile(r'\{.*"(features|geometry|geometries|coordinates)"\s*:|(?=<).*<(\w+:)?kml\b', re.S)
 _HDF4 = b"\x0e\x03\x13\x01"
+_CODED_DRIVERS = ("JP2OpenJPEG", "JP2KAK", "JP2ECW", "PNG", "JPEG")
 _IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
 
@@ -178,9 +179,16 @@ def _describe(request: InputFile, dataset: Any, sources: list[str]) -> Source:
         class_names=class_names(dataset) if count == 1 else {},
         **metadata,
     )
-    source = replace(source, notes=tuple(_notes(source, dataset, len(pages))))
-    if request.role is not None or dataset.count == 1:
+    is_coded = dataset.compression is not None or dataset.driver in _CODED_DRIVERS
+    source = replace(
+        source,
+        notes=tuple(_notes(source, dataset, len(pages))),
+        block_shape=(block_rows, block_columns) if is_coded else None,
+    )
+    if request.role is not None:
         return source
+    if dataset.count == 1:
+        return with_band_names(source, dataset.descriptions)
     source = with_declared_nodata(source, dataset.nodatavals)
     return with_band_names(_with_alpha(source, dataset), dataset.descriptions)
 

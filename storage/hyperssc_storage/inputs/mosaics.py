@@ -10,7 +10,7 @@ from ..core.limits import MAX_SIDE
 from ..core.source import Reader, Source
 from ..core.windows import Window
 from .comparing import lattice_offset
-from .parts import Part, as_parts, common_system, formats_of, name_of, notes_of
+from .parts import FileValues, as_parts, common_system, formats_of, largest_block, name_of, notes_of
 
 # A mosaic this large and this empty would spend nearly all of its time on no-data.
 _LARGE_PIXELS = 1 << 28
@@ -73,7 +73,7 @@ class Mosaic:
 class _Floats:
     """A part with NaN for its own no-data and with its own gains applied, where files disagree on those."""
 
-    part: Part
+    part: FileValues
     nodata: np.ndarray
     gains: np.ndarray | None
     offsets: np.ndarray | None
@@ -129,6 +129,8 @@ def mosaic(files: Sequence[Source]) -> Source:
         notes=(*_assumptions(files, shape, overlap), *notes_of([(file.name, file.notes) for file in files])),
         ancillary_bands=ancillary,
         named_bands=tuple(sorted({band for file in files for band in file.named_bands})),
+        band_names=next((file.band_names for file in (first, *files) if file.band_names), None),
+        block_shape=largest_block(file.block_shape for file in files),
         keep_fill=all(file.keep_fill for file in files),
     )
 
@@ -138,7 +140,7 @@ def _as_floats(file: Source, dtype: np.dtype, scaled: bool) -> _Floats:
     gains, offsets = (
         np.array(values, dtype) if scaled and values else None for values in (file.gains, file.offsets)
     )
-    return _Floats(Part(file.reader, file.name, dtype), nodata, gains, offsets)
+    return _Floats(FileValues(file.reader, file.name, dtype), nodata, gains, offsets)
 
 
 def _places(files: Sequence[Source]) -> np.ndarray:

@@ -54,9 +54,7 @@ def with_chosen_bands(source: Source, options: ReadOptions) -> Source:
     """`source` with the bands that `options.bands` names brought back, if they are left out by default."""
     if options.bands is None:
         return source
-    return with_named_bands(
-        source, select_bands(options.bands, "--bands", source.shape[2], source.wavelengths_nm)
-    )
+    return with_named_bands(source, select_bands(options.bands, "--bands", source))
 
 
 def _parse_nodata(value: float | str) -> float:
@@ -71,9 +69,9 @@ def _parse_nodata(value: float | str) -> float:
 def _bad_bands(source: Source, options: ReadOptions) -> tuple[int, ...]:
     count, bad = source.shape[2], {*source.bad_bands, *source.ancillary_bands}
     if options.bands is not None:
-        bad |= set(range(count)) - select_bands(options.bands, "--bands", count, source.wavelengths_nm)
+        bad |= set(range(count)) - select_bands(options.bands, "--bands", source)
     if options.drop_bands is not None:
-        bad |= select_bands(options.drop_bands, "--drop-bands", count, source.wavelengths_nm)
+        bad |= select_bands(options.drop_bands, "--drop-bands", source)
     if len(bad) == count > len(source.bad_bands):
         raise InputError(
             option("--bands")

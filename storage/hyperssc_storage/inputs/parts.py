@@ -1,7 +1,7 @@
 """What a stack and a mosaic share: files as parts of one source, and what is said of them together."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,7 @@ _NOTES_SHOWN = 10
 
 
 @dataclass(frozen=True)
-class Part:
+class FileValues:
     """Reads a file's stored values as `dtype`, and names it if that fails. Far smaller than its Source."""
 
     reader: Reader
@@ -27,16 +27,21 @@ class Part:
         return read_or_explain(self.reader, window, self.name).astype(self.dtype, copy=False)
 
 
-def as_parts(files: Sequence[Source]) -> tuple[tuple[Part, ...], np.dtype]:
+def as_parts(files: Sequence[Source]) -> tuple[tuple[FileValues, ...], np.dtype]:
     """The parts, and the type that holds the values of all."""
     dtype = np.result_type(*{file.dtype for file in files})
-    return tuple(Part(file.reader, file.name, dtype) for file in files), dtype
+    return tuple(FileValues(file.reader, file.name, dtype) for file in files), dtype
 
 
 def common_system(files: Sequence[Source], georeference: Georeference) -> Georeference:
     """`georeference`, with the coordinate system of another file if it states none."""
     crs = georeference.crs or next((file.georeference.crs for file in files if file.georeference.crs), None)
     return Georeference(crs, georeference.transform)
+
+
+def largest_block(shapes: Iterable[tuple[int, int] | None]) -> tuple[int, int] | None:
+    known = list(filter(None, shapes))
+    return (max(rows for rows, _ in known), max(columns for _, columns in known)) if known else None
 
 
 def name_of(files: Sequence[Source]) -> str:

@@ -1,7 +1,9 @@
 """Files that cover the same cells, as the bands of one source."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from ..core.messages import option
 from ..core.source import Reader, Source, nodata_by_band, with_nodata
 from ..core.windows import Window
 from .listing import stem_of
-from .parts import as_parts, common_system, formats_of, name_of, notes_of
+from .parts import as_parts, common_system, formats_of, largest_block, name_of, notes_of
 
 _NAMES_SHOWN = 16
 
@@ -62,6 +64,8 @@ def stack(files: Sequence[Source]) -> Source:
         files=tuple(path for file in files for path in file.files),
         notes=(*_assumptions(files, spectral), *notes_of([(file.name, file.notes) for file in files])),
         named_bands=tuple(index for index, (file, band) in enumerate(owners) if band in file.named_bands),
+        band_names=_band_names(files),
+        block_shape=largest_block(file.block_shape for file in files),
         keep_fill=all(file.keep_fill for file in files),
     )
     source = with_nodata(source, [value for file in files for value in nodata_by_band(file)])
@@ -69,6 +73,30 @@ def stack(files: Sequence[Source]) -> Source:
         # Within one file a zero in some bands is a real value, but these files each declare theirs missing.
         source = replace(source, band_nodata=(0.0,) * len(owners))
     return with_ancillary(source, ancillary)
+
+
+def _band_names(files: Sequence[Source]) -> tuple[str, ...] | None:
+    """A file of one band goes by its own name, unless the bands' names tell all such files apart."""
+    singles = [file for file in files if file.shape[2] == 1]
+    stated = {file.band_names for file in singles}
+    by_stem = None in stated or len(stated) == 1 < len(singles)
+    stems = iter(_distinct_parts([stem_of(file.name) for file in singles]))
+    names = [
+        name
+        for file in files
+        for name in (
+            [next(stems)] if by_stem and file.shape[2] == 1 else file.band_names or [""] * file.shape[2]
+        )
+    ]
+    return tuple(names) if any(names) else None
+
+
+def _distinct_parts(stems: list[str]) -> list[str]:
+    """Without the words that all begin with: `B2` of `download.B2`."""
+    letters = takewhile(lambda column: len(set(column)) == 1, zip(*stems, strict=False))
+    shared = re.sub(r"[^\W_]*$", "", "".join(column[0] for column in letters)) if len(stems) > 1 else ""
+    parts = [stem[len(shared) :] for stem in stems]
+    return parts if all(part[:1].isalpha() for part in parts) else stems
 
 
 def _joined(files: Sequence[Source], field: str, neutral: float) -> tuple[float, ...] | None:
