@@ -102,7 +102,7 @@ def test_real_scenes_lose_nothing_but_their_fill(real_data, name, masked_pixels)
 
 def test_noise_is_found_only_among_the_bands_that_neon_lists_as_bad(real_data):
     source = open_source(real_data / "files/neon_h5/ex.h5")
-    noisy = survey_source(replace(source, bad_bands=())).noisy_bands
+    noisy = survey_source(replace(source, bad_bands=())).suspect_bands["noise"]
     assert len(noisy) > 10 and set(noisy) <= set(source.bad_bands)
 
 

@@ -33,7 +33,7 @@ def assert_masks_until_undone(cube, area, **options):
 
 
 @pytest.mark.parametrize("area", AREAS)
-@pytest.mark.parametrize("value", [0, -9999, -1, 65535])
+@pytest.mark.parametrize("value", [0, -9999, -28672])
 @pytest.mark.parametrize("bands", [3, 9])
 def test_fill_in_some_bands_is_masked(area, value, bands):
     cube = stripes(bands)
@@ -65,7 +65,7 @@ def test_a_narrow_strip_inside_the_border_of_a_large_scene_is_found():
         (3, Y < 10, 65535),
         (20, X - Y > 38, np.linspace(-1.02, -0.97, 20)),
         (20, X - Y > 52, np.linspace(900, 1100, 20)),
-        (20, (abs(Y - 20) < 5) & (abs(X - 30) < 6), np.linspace(-9000, -8000, 20)),
+        (20, (abs(Y - 20) < 5) & (abs(X - 30) < 6), -9999),
     ],
     ids=["three bands", "one band", "white", "one corner", "in range", "hole"],
 )

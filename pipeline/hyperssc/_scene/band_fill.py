@@ -1,8 +1,8 @@
 """Undeclared fill in some bands only, as where the bands or dates of a stack end at different edges.
 
-A negative fill gives itself away by its distance from the band's other values. Zero, or the top of the range,
-may be a measurement of dark water or a saturated roof. It is fill only if it ends at an edge that is not on
-the ground: one where its band jumps, and the other bands go on as before.
+A value such as −9999 is fill if it lies far below the band's others. Zero may be a measurement of dark water.
+It is fill only if it ends at an edge that is not on the ground: one where its band jumps, and the other bands
+go on as before. Any other fill must be declared.
 """
 
 from collections import defaultdict
@@ -14,14 +14,12 @@ from hyperssc_storage.core.source import Source
 from hyperssc_storage.core.windows import Window
 
 from .pixel_sample import WINDOW_SIZE, WINDOWS, PixelSample, Rim, equal_spectra
-from .scene import BandFill, is_missing, is_nodata
+from .scene import BandFill, is_missing
 
 # What providers and programs commonly write for no data.
 _USUAL_NEGATIVE_FILLS = (-999, -9999, -28672, -32767, -32768, -99999)
-_USUAL_FILLS_IN_RANGE = (-1, 255, 9999, 32767, 65535)
+_NEAR_LOWEST_FLOAT = -1e30
 _LEAST_REPEATS = 8
-# Fewer different values than this have wide gaps between them anyway.
-_LEAST_LEVELS = 16
 # A transect across an edge: the last pixel of fill, one that resampling may have mixed, and three of data.
 _TRANSECT = 5
 # Between close pixels of the same ground, a band seldom changes by a quarter of its value, and a spectrum
@@ -35,17 +33,12 @@ def find_band_fills(
 ) -> list[BandFill]:
     if not len(sample.stored):
         return []
-    in_range = [0, *(value for value in _USUAL_FILLS_IN_RANGE if (rim.pixels[:, bands] == value).any())]
 
     def lacking(stored: np.ndarray) -> np.ndarray:
         """Which values of `bands` are missing or may be fill."""
-        found, values = is_missing(stored, source), stored
-        if len(bands) < source.shape[2]:
-            found, values = found[..., bands], values[..., bands]
-        for value in in_range:
-            found |= values == value
-        for value in _USUAL_NEGATIVE_FILLS if (values <= max(_USUAL_NEGATIVE_FILLS)).any() else ():
-            found |= values == value
+        values = stored[..., bands]
+        found = is_missing(stored, source)[..., bands] | (values == 0)
+        found |= _is_usual_fill(values)
         for fill in fill_spectra:
             found |= equal_spectra(values, fill[bands])[..., None]
         return found
@@ -57,8 +50,7 @@ def find_band_fills(
     if source.shape[0] * source.shape[1] > sum(window.size for window in sample.windows[:WINDOWS]):
         windows += _windows_on_edges(source, sample.windows[0], rim, lacking, empty_bands)
 
-    suspects = [sample.stored]
-    transects: dict[int, list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
+    suspects, transects = [sample.stored], []
     for window in windows:
         stored = source.read(window)
         absent = lacking(stored)
@@ -66,36 +58,34 @@ def find_band_fills(
             absent[~source.mask.read(window)] = True
         partial = (absent & ~empty_bands).any(axis=-1) & ~absent.all(axis=-1)
         suspects.append(stored[partial][:: 1 + partial.sum() // 64])
-        for value in in_range if partial.sum() >= _LEAST_REPEATS else ():
-            transects[value] += _transects(stored[..., bands], absent, partial, value)
+        if partial.sum() >= _LEAST_REPEATS:
+            transects += _transects(stored[..., bands], absent, partial)
 
     fills = _far_below_the_rest(source, np.concatenate(suspects), bands)
-    for value, found in transects.items():
-        if found and (ending := _bands_that_end(found, value)):
-            ended = np.take(bands, ending).tolist()
-            fills.append(BandFill(float(value), tuple(ended), () if value else _dark_spectrum(sample, ended)))
+    if transects and (ending := _bands_that_end(transects)):
+        ended = np.take(bands, ending).tolist()
+        fills.append(BandFill(0.0, tuple(ended), _dark_spectrum(sample, ended)))
     return fills
+
+
+def _is_usual_fill(values: np.ndarray) -> np.ndarray:
+    found = values <= max(_USUAL_NEGATIVE_FILLS)
+    found[found] = np.isin(values[found], _USUAL_NEGATIVE_FILLS) | (values[found] < _NEAR_LOWEST_FLOAT)
+    return found
 
 
 def _far_below_the_rest(source: Source, stored: np.ndarray, bands: list[int]) -> list[BandFill]:
     found = defaultdict(list)
-    missing = is_missing(stored, source)
-    lowest = stored.min(axis=0, initial=0, where=~missing)
-    repeated = (stored == lowest).sum(axis=0) >= _LEAST_REPEATS
-    suspect = (lowest < 0) & (repeated | (lowest <= max(_USUAL_NEGATIVE_FILLS)))
-    for band in np.compress(suspect[bands], bands).tolist():
-        levels, counts = np.unique(stored[~missing[:, band], band].astype(float), return_counts=True)
-        usual = np.isin(levels, _USUAL_NEGATIVE_FILLS)
-        rest = levels[1:][~usual[1:]]
-        if not rest.size:
-            continue
-        # In a band of a wide range, a lone −999 may be the tail of the measurements.
-        stands_out = (counts >= _LEAST_REPEATS) | (rest[0] - levels > np.ptp(rest) / 20)
-        for level in levels[usual & (rest[0] > levels / 2) & stands_out].tolist():
-            found[level].append(band)
-        is_far = rest.size >= _LEAST_LEVELS and rest[0] - levels[0] > np.ptp(rest) / 2
-        if is_far and not usual[0] and counts[0] >= _LEAST_REPEATS:
-            found[float(levels[0])].append(band)
+    measured = ~is_missing(stored, source)
+    usual = _is_usual_fill(stored) & measured
+    for band in np.compress(usual.any(axis=0)[bands], bands).tolist():
+        levels, counts = np.unique(stored[usual[:, band], band].astype(float), return_counts=True)
+        rest = stored[measured[:, band] & ~usual[:, band], band].astype(float)
+        if rest.size:
+            # In a band of a wide range, a lone −999 may be the tail of the measurements.
+            stands_out = (counts >= _LEAST_REPEATS) | (rest.min() - levels > np.ptp(rest) / 20)
+            for level in levels[stands_out & (rest.min() > levels / 2)].tolist():
+                found[level].append(band)
     return [BandFill(value, tuple(holding)) for value, holding in sorted(found.items())]
 
 
@@ -126,14 +116,14 @@ def _window_at(place: np.ndarray) -> Window:
 
 
 def _transects(
-    values: np.ndarray, absent: np.ndarray, partial: np.ndarray, value: float
+    values: np.ndarray, absent: np.ndarray, partial: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Runs of pixels that lead out of a solid area of `value`, in any of the four directions.
+    """Runs of pixels that lead out of a solid area of zeros, in any of the four directions.
 
     Each entry holds spectra (transect, pixel, band), NaN where absent, and the bands in which each leaves it.
     """
     size = np.array(partial.shape)
-    pixels, bands = np.nonzero(is_nodata(values[partial], value) & ~absent.all(axis=(0, 1)))
+    pixels, bands = np.nonzero((values[partial] == 0) & ~absent.all(axis=(0, 1)))
     held = np.argwhere(partial)[pixels]
     found = []
     for ahead in np.array([(1, 0), (-1, 0), (0, 1), (0, -1)]):
@@ -155,7 +145,7 @@ def _transects(
     return found
 
 
-def _bands_that_end(transects: list[tuple[np.ndarray, np.ndarray]], value: float) -> list[int]:
+def _bands_that_end(transects: list[tuple[np.ndarray, np.ndarray]]) -> list[int]:
     """Places of the bands in which most transects cross an edge that the other bands do not show."""
     spectra, leaves = map(np.concatenate, zip(*transects, strict=True))
     last, _, first, second, third = np.moveaxis(spectra.astype(float), 1, 0)
@@ -169,7 +159,7 @@ def _bands_that_end(transects: list[tuple[np.ndarray, np.ndarray]], value: float
     steps = np.nan_to_num(np.abs(second - first))
     # In whole numbers, a step from 0 to 1 and on to 1 is no jump.
     quantum = np.where(steps > 0, steps, np.inf).min(axis=0, initial=np.inf)
-    jumps = np.abs(first - value) > _LEAST_JUMP * np.maximum(steps, np.nan_to_num(quantum, posinf=0))
+    jumps = np.abs(first) > _LEAST_JUMP * np.maximum(steps, np.nan_to_num(quantum, posinf=0))
     votes = (leaves & jumps & unseen[:, None]).sum(axis=0)
     return np.flatnonzero((votes >= _LEAST_REPEATS) & (2 * votes > leaves.sum(axis=0))).tolist()
 

@@ -36,12 +36,13 @@ def _is_fill(spectrum: np.ndarray, rest: np.ndarray, sampled: int, repeats: int,
     others = rest[:: max(1, (len(rest) + sampled) // 512)]
     # A scene without noise repeats its real spectra too.
     noisy = 4 * len({other.tobytes() for other in others}) > len(others) > _LEAST_REPEATS
-    level = np.median(spectrum)
+    level = np.sort(spectrum)[len(spectrum) // 2]
     flat = (spectrum == level).mean() >= 0.75
     has_bands = len(spectrum) >= _LEAST_BANDS
     if has_bands and flat and (level < 0 or not len(others)):
         return True
-    if not noisy or (repeats < _LEAST_REPEATS and not (has_bands and flat)):
+    # A swath leaves its fill in a corner of its box. What repeats elsewhere is more likely ground.
+    if not noisy or not corners or (repeats < _LEAST_REPEATS and not (has_bands and flat)):
         return False
     if not has_bands:
         return flat and (level < 0 <= np.nanmin(rest) or (corners >= 2 and _beyond_range(level, rest)))
@@ -50,7 +51,7 @@ def _is_fill(spectrum: np.ndarray, rest: np.ndarray, sampled: int, repeats: int,
     highest = np.fmax.reduce(rest, axis=0)
     if (spectrum >= highest).mean() >= 0.5:
         # A saturated roof or cloud may touch the rim too. Round one, other pixels saturate in some bands.
-        return flat and corners == 1 and not (highest == level).any()
+        return flat and not (highest == level).any()
     # Calm water in few levels, or a scene resampled to a finer grid, repeats many spectra and not one.
     commonest_other = max(Counter(other.tobytes() for other in rest).values())
     return flat or max(sampled, repeats / 2) >= _LEAST_REPEATS * commonest_other
@@ -61,4 +62,7 @@ def _beyond_range(level: float, rest: np.ndarray) -> bool:
     if rest.dtype.kind in "iu" and level == np.iinfo(rest.dtype).max:
         return True
     finite = rest[np.isfinite(rest)].astype(float)
-    return bool(finite.size) and max(finite.min() - level, level - finite.max()) > np.ptp(finite) / 2
+    return (
+        bool(finite.size)
+        and max(finite.min() - float(level), float(level) - finite.max()) > np.ptp(finite) / 2
+    )

@@ -28,6 +28,12 @@ class PixelSample:
     seen: int
     """How many pixels were looked at to find them."""
     windows: tuple[Window, ...]
+    weights: np.ndarray
+    """For each pixel, the share of the scene that it stands for."""
+    masked_share: float
+
+    def share(self, chosen: np.ndarray) -> float:
+        return min(1.0, round(float(self.weights[chosen].sum()), 9))
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ def spread_windows(shape: tuple[int, ...]) -> Iterator[Window]:
 
 def sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> PixelSample:
     parts: list[np.ndarray] = []
-    neighbours, windows, seen, useful = [], [], 0, 0
+    neighbours, weights, windows, seen, useful, area, masked = [], [], [], 0, 0, 0, 0
     for number, window in enumerate(spread_windows(source.shape), 1):
         step = max(1, window.size // PIXELS_A_WINDOW) | 1  # Odd, so that it visits every column.
         stored = source.read(window)
@@ -72,11 +78,16 @@ def sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> PixelSa
         if varied or number <= 4 * WINDOWS or not _equal_to_last(parts, pixels):
             parts.append(pixels)
             neighbours.append(stored[_beside(rows[kept], columns[kept], allowed)])
+            weights.append(np.full(len(pixels), window.size / len(rows)))
             windows += [window] if len(pixels) else []
+        elif len(pixels):
+            weights[-1] += window.size * kept.mean() / len(weights[-1])
+        area, masked = area + window.size, masked + window.size - np.count_nonzero(allowed)
         seen, useful = seen + len(rows), useful + varied
         if useful >= WINDOWS or (number >= _PATIENCE and (useful or not exhaustive)):
             break
-    return PixelSample(np.concatenate(parts), np.concatenate(neighbours), seen, tuple(windows))
+    stored, beside, shares = np.concatenate(parts), np.concatenate(neighbours), np.concatenate(weights) / area
+    return PixelSample(stored, beside, seen, tuple(windows), shares, masked / area)
 
 
 def _beside(rows: np.ndarray, columns: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,12 @@ import numpy as np
 from hyperssc_storage.core.source import Source
 from hyperssc_storage.core.windows import TILE_SIZE, Window, tiles_of
 
+from .gaps import GapFiller
+
 # A strip of float32 spectra this size stays in cache through the few passes made over it.
 _STRIP_VALUES = 1 << 19
+# No measurement is this many times the typical one, and its square would overflow.
+_LARGEST_VALUE = 1e18
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Scene:
     """Stored spectra, over all bands, that stand for no data without being declared."""
     band_fills: tuple[BandFill, ...] = ()
     """Undeclared too. They may name bands that are not used, so that they hold for any choice of bands."""
+    gap_filler: GapFiller | None = None
+    """Without it, a pixel that lacks any band is no data."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -48,7 +54,8 @@ class Scene:
     def strip_reading_bytes(self) -> int:
         """Peak memory of `strips` over a tile: the stored tile, a decoder's copy of it, and a few strips."""
         pixels = min(TILE_SIZE, self.shape[0]) * min(TILE_SIZE, self.shape[1])
-        return 2 * pixels * self.source.shape[2] * self.source.dtype.itemsize + 64 * _STRIP_VALUES
+        strips = (64 if self.gap_filler is None else 96) * _STRIP_VALUES
+        return 2 * pixels * self.source.shape[2] * self.source.dtype.itemsize + strips
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Float32 spectra (y, x, band), zero where there is no data, and the mask of valid pixels."""
@@ -62,29 +69,66 @@ class Scene:
         """As `read`, a few rows at a time: faster, and far less memory."""
         stored = self.source.read(window)
         allowed = None if self.source.mask is None else self.source.mask.read(window)
-        height = max(1, _STRIP_VALUES // (window.shape[1] * len(self.bands)))
-        for top in range(0, window.shape[0], height):
-            rows = slice(top, min(top + height, window.shape[0]))
+        for rows in self._strip_rows(window):
             yield rows, *self.screen(stored[rows], None if allowed is None else allowed[rows])
+
+    def completeness(self, window: Window) -> np.ndarray:
+        """The share of the bands that each pixel has, by which its confidence is multiplied."""
+        stored = self.source.read(window)
+        lacking = [self.with_gaps(stored[rows])[1].mean(axis=-1) for rows in self._strip_rows(window)]
+        return 1 - np.concatenate(lacking, dtype=np.float32)
 
     def screen(self, stored: np.ndarray, allowed: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Spectra and validity of stored values (..., all bands). Masks first, then scales."""
-        values = self._select_bands(stored)
-        with np.errstate(all="ignore"):
-            spectra = self._scale(values)  # First, since its pass brings the values into cache for the rest.
-        valid = ~self._is_fill(values)
+        if self.gap_filler is None:
+            spectra, valid = self._whole_pixels(stored)
+        else:
+            spectra, gaps, valid = self.with_gaps(stored)
+            gaps &= valid[..., None] if allowed is None else (valid & allowed)[..., None]
+            self.gap_filler.fill(spectra.reshape(-1, len(self.bands)), gaps.reshape(-1, len(self.bands)))
         if allowed is not None:
             valid &= allowed
-        if self.source.nodata:  # A zero in some bands is a real value; all-zero pixels count as fill.
-            valid &= ~is_nodata(values, self.source.nodata).any(axis=-1)
-        for fill in self._used_band_fills:
-            valid &= ~_holds_fill(values, fill)
-        if values.dtype.kind == "f":
-            with np.errstate(all="ignore"):
-                valid &= np.isfinite(np.einsum("...b,...b->...", spectra, spectra))
         if not valid.all():
             spectra[~valid] = 0
         return spectra, valid
+
+    def with_gaps(self, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of stored values (..., all bands): the spectra, their gaps, and which pixels have any data."""
+        values = self._select_bands(stored)
+        spectra = self._scale(values)
+        gaps = ~(np.abs(spectra) < _LARGEST_VALUE)
+        for bands, held in self._no_data(values):
+            gaps[..., bands] |= held
+        return spectra, gaps, ~(self.is_fill(values) | (gaps | (values == 0)).all(axis=-1))
+
+    def _whole_pixels(self, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The spectra, and which pixels have no gap. Quicker than `with_gaps`."""
+        values = self._select_bands(stored)
+        spectra = self._scale(values)  # First, since its pass brings the values into cache for the rest.
+        valid = ~self.is_fill(values)
+        for _, held in self._no_data(values):
+            valid &= ~held.any(axis=-1)
+        if values.dtype.kind == "f":
+            with np.errstate(all="ignore"):
+                valid &= np.isfinite(np.einsum("...b,...b->...", spectra, spectra))
+        return spectra, valid
+
+    def _no_data(self, values: np.ndarray) -> Iterator[tuple[slice | tuple[int, ...], np.ndarray]]:
+        """For each no-data value, the places of its bands, and where they hold it."""
+        if self.source.nodata:  # A zero in some bands is a real value; all-zero pixels count as fill.
+            yield slice(None), is_nodata(values, self.source.nodata)
+        for fill in self._used_band_fills:
+            bands = slice(None) if len(fill.bands) == len(self.bands) else fill.bands
+            held = is_nodata(values[..., bands], fill.value)
+            if fill.dark and (found := held.any(axis=-1)).any():
+                suspects = values[found]
+                above = (suspects > np.array(fill.dark)).sum(axis=-1)
+                held[found] &= (4 * above > np.count_nonzero(suspects, axis=-1))[:, None]
+            yield bands, held
+
+    def _strip_rows(self, window: Window) -> list[slice]:
+        height = max(1, _STRIP_VALUES // (window.shape[1] * len(self.bands)))
+        return [slice(top, min(top + height, window.shape[0])) for top in range(0, window.shape[0], height)]
 
     @cached_property
     def _runs(self) -> list[tuple[slice, slice]]:
@@ -121,8 +165,8 @@ class Scene:
             values[..., used] = stored[..., original]
         return values
 
-    def _is_fill(self, values: np.ndarray) -> np.ndarray:
-        """Pixels that are all zero, one negative value throughout, or a known fill spectrum."""
+    def is_fill(self, values: np.ndarray) -> np.ndarray:
+        """Which `values` (..., used band) are all zero, one negative value, or a known fill spectrum."""
         first, middle, last = values[..., 0], values[..., values.shape[-1] // 2], values[..., -1]
         negative_is_fill = values.shape[-1] > 3 and not self.source.keep_fill
         fill = (first <= 0) if negative_is_fill else (first == 0)
@@ -137,6 +181,7 @@ class Scene:
             fill |= same
         return fill
 
+    @np.errstate(all="ignore")
     def _scale(self, values: np.ndarray) -> np.ndarray:
         precision = np.result_type(values.dtype, np.float32)
         divisor: np.ndarray = np.array(self.unit)
@@ -158,16 +203,6 @@ def declared_band_fills(source: Source) -> list[BandFill]:
         for value in dict.fromkeys(declared)
         if value is not None
     ]
-
-
-def _holds_fill(values: np.ndarray, fill: BandFill) -> np.ndarray:
-    own = values if len(fill.bands) == values.shape[-1] else values[..., fill.bands]
-    found = np.asarray(is_nodata(own, fill.value).any(axis=-1))
-    if fill.dark and found.any():
-        suspects = values[found]
-        above = (suspects > np.array(fill.dark)).sum(axis=-1)
-        found[found] = 4 * above > np.count_nonzero(suspects, axis=-1)
-    return found
 
 
 def is_missing(stored: np.ndarray, source: Source, fills: Sequence[BandFill] = ()) -> np.ndarray:

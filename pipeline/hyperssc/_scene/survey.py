@@ -1,11 +1,9 @@
 """A first look at a cube, from windows spread over it: which bands and pixels can be used."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hyperssc_storage.core.ancillary import ALPHA
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import Message, option
 from hyperssc_storage.core.source import Source
@@ -13,12 +11,18 @@ from hyperssc_storage.core.windows import Window
 
 from .band_fill import find_band_fills
 from .fill_spectra import find_fill_spectra
+from .gaps import GapFiller
 from .noise import noisy_bands
-from .pixel_sample import PIXELS_A_WINDOW, WINDOWS, equal_spectra, read_rim, sample_pixels
-from .scene import BandFill, Scene, declared_band_fills, is_missing
+from .notes import GAPS, NOISE, scene_notes
+from .notes import band_ranges as band_ranges
+from .pixel_sample import PIXELS_A_WINDOW, WINDOWS, PixelSample, equal_spectra, read_rim, sample_pixels
+from .scene import BandFill, Scene, is_missing
 
-_KEEP_FILL = option("--keep-fill") + " treats it as data."
-_LISTED_FILLS = 3
+# A band counts as empty if it has values in under this share of the pixels.
+_LEAST_PRESENT = 0.5
+_LEAST_PRESENT_TO_FILL = 0.02
+# More bands than this share are a date or a detector, which the user would not want dropped unasked.
+_MOST_DROPPED_FOR_GAPS = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,10 @@ class Survey:
     """What was assumed, dropped or masked, in words."""
     windows: tuple[Window, ...]
     """Where the sample was found."""
-    noisy_bands: tuple[int, ...] = ()
-    """Bands of wild noise. They are used only if the user named them."""
+    suspect_bands: dict[str, list[int]] = field(default_factory=dict)
+    """Those that it would drop, by reason. A model may use them, and the user may ask for noisy ones."""
+    pixels: PixelSample | None = None
+    """The sample as it is stored. A campaign's joint scene has none."""
 
 
 def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
@@ -46,121 +52,105 @@ def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
             + option("--drop-bands")
             + "."
         )
-    sample = sample_pixels(source, declared, exhaustive)
-    stored, neighbours = sample.stored, sample.neighbours
-    spectra: list[np.ndarray] = []
-    band_fills: list[BandFill] = []
-    if not source.keep_fill:
-        rim = read_rim(source)
-        spectra = find_fill_spectra(source, stored, rim, declared)
-        for fill in spectra:
-            kept = ~equal_spectra(stored[:, declared], fill[declared])
-            stored, neighbours = stored[kept], neighbours[kept]
-            # A pixel beside fill has no neighbour to be compared with.
-            beside_fill = equal_spectra(neighbours[:, declared], fill[declared])
-            neighbours[beside_fill] = stored[beside_fill]
-        sample = replace(sample, stored=stored, neighbours=neighbours)
-        band_fills = find_band_fills(source, sample, rim, declared, spectra)
+    pixels = sample_pixels(source, declared, exhaustive)
+    sample, fills, band_fills = (pixels, [], []) if source.keep_fill else _find_fill(source, pixels, declared)
+    missing = is_missing(sample.stored, source, band_fills)
+    bands, suspect = _choose_bands(source, sample, missing, band_fills, declared)
 
-    # Bands go before pixels: one band without data would otherwise take every pixel with it.
-    missing = is_missing(stored, source, band_fills)
-    filled = [band for band in declared if 2 * missing[:, band].sum() <= len(stored)] or declared
-    whole = ~(missing | is_missing(neighbours, source, band_fills))[:, filled].any(axis=1)
-    noisy = noisy_bands(source, stored[whole], neighbours[whole], filled)
-    clean = sorted(set(filled) - (set(noisy) - set(source.named_bands)))
-    complete = stored[~missing[:, clean].any(axis=1)]
-    varies = (complete != complete[:1]).any(axis=0)
-    bands = [band for band in clean if varies[band]] or clean
-    if len(bands) < len(clean) and len(np.unique(complete[:, bands[0]])) < 4 <= len(clean):
-        bands = clean  # Too few different pixels to tell a dead band from chance.
+    measured = ~missing[:, bands]
+    usable = measured.any(axis=1) if source.fill_gaps else measured.all(axis=1)
+    unit = _typical_value(source, sample.stored[usable], measured[usable], bands)
+    stored_fills = tuple(tuple(fill.astype(float).tolist()) for fill in fills)
+    scene = _with_gap_filler(Scene(source, tuple(bands), unit, stored_fills, tuple(band_fills)), pixels)
+    spectra, valid = scene.screen(sample.stored)
+    share, notes = float(valid.sum() / max(sample.seen, 1)), scene_notes(scene, pixels, suspect)
+    return Survey(scene, spectra[valid], share, notes, sample.windows, suspect, pixels)
 
-    fills = tuple(tuple(fill.astype(float).tolist()) for fill in spectra)
-    scene = Scene(source, tuple(bands), _typical_value(source, complete, bands), fills, tuple(band_fills))
-    screened, valid = scene.screen(stored)
-    notes = (*source.notes, *_band_notes(scene, filled, noisy), *_pixel_notes(scene, declared))
-    share = float(valid.sum() / max(sample.seen, 1))
-    return Survey(scene, screened[valid], share, notes, sample.windows, tuple(noisy))
+
+def conform(survey: Survey, bands: tuple[int, ...], unit: float) -> Survey:
+    """The survey of a scene that is to be read as another one was. Its notes are of that reading."""
+    assert survey.pixels is not None
+    scene = _with_gap_filler(replace(survey.scene, bands=bands, unit=unit, gap_filler=None), survey.pixels)
+    windows = survey.windows[:WINDOWS]
+    parts = [
+        spectra[valid][:: 1 + valid.sum() // PIXELS_A_WINDOW] for spectra, valid in map(scene.read, windows)
+    ]
+    sample = np.concatenate([np.empty((0, len(bands)), np.float32), *parts])
+    notes = scene_notes(scene, survey.pixels, survey.suspect_bands)
+    return replace(survey, scene=scene, sample=sample, notes=notes)
 
 
 def without_band_fills(survey: Survey) -> Survey:
-    """With undeclared fill in only some bands taken for data."""
-    notes = tuple(note for note in survey.notes if note not in _band_fill_notes(survey.scene))
-    return replace(survey, scene=replace(survey.scene, band_fills=()), notes=notes)
+    """With undeclared fill in only some bands taken for data. `conform` then mends its notes."""
+    return replace(survey, scene=replace(survey.scene, band_fills=()))
 
 
 def noisy_bands_kept(source: Source) -> list[int] | None:
     """Bands that are used only because they were named, which the source's fingerprint does not tell."""
     if not source.named_bands:
         return None
-    return sorted(set(survey_source(source, exhaustive=False).noisy_bands) & set(source.named_bands)) or None
+    noisy = survey_source(source, exhaustive=False).suspect_bands[NOISE]
+    return sorted(set(noisy) & set(source.named_bands)) or None
 
 
-def _band_notes(scene: Scene, filled: list[int], noisy: list[int]) -> list[str]:
-    source = scene.source
-    bad, used = set(source.bad_bands), set(scene.bands)
-    dropped = {
-        "marked bad or not selected": bad - set(source.ancillary_bands),
-        "empty": set(range(source.shape[2])) - bad - set(filled),
-        "constant": set(filled) - used - set(noisy),
-    }
-    notes = [
-        f"Dropped bands {band_ranges(sorted(group))} ({why})." for why, group in dropped.items() if group
-    ]
-    for band, name in sorted(source.ancillary_bands.items()):
-        masks = name == ALPHA and source.mask is not None
-        why = "alpha: pixels where it is 0 are masked" if masks else f"{name}: not a measurement"
-        if band in bad:
-            notes.append(f"Dropped band {band + 1} ({why}). To use it, list it in " + option("--bands") + ".")
-    if left_out := sorted(set(noisy) - used):
-        notes.append(
-            f"Dropped bands {band_ranges(left_out)} (noise). To use them, list them in "
-            + option("--bands")
-            + "."
-        )
-    if kept := sorted(set(noisy) & used):
-        notes.append(
-            f"Bands {band_ranges(kept)} look like noise, but are listed in "
-            + option("--bands")
-            + " or by the model."
-        )
-    return notes
+@np.errstate(over="ignore")  # A fill may be the largest number of its type.
+def _find_fill(
+    source: Source, sample: PixelSample, bands: list[int]
+) -> tuple[PixelSample, list[np.ndarray], list[BandFill]]:
+    """Undeclared fill in every band and in some, and the sample without the first kind."""
+    rim = read_rim(source)
+    spectra = find_fill_spectra(source, sample.stored, rim, bands)
+    for fill in spectra:
+        kept = ~equal_spectra(sample.stored[:, bands], fill[bands])
+        stored, neighbours = sample.stored[kept], sample.neighbours[kept]
+        # A pixel beside fill has no neighbour to be compared with.
+        beside_fill = equal_spectra(neighbours[:, bands], fill[bands])
+        neighbours[beside_fill] = stored[beside_fill]
+        sample = replace(sample, stored=stored, neighbours=neighbours, weights=sample.weights[kept])
+    return sample, spectra, find_band_fills(source, sample, rim, bands, spectra)
 
 
-def _pixel_notes(scene: Scene, declared: list[int]) -> list[str]:
-    notes = []
-    if len(set(scene.source.band_nodata or ())) > 1:
-        by_band = declared_band_fills(scene.source)
-        values = "; ".join(f"{fill.value:g} in bands {band_ranges(fill.bands)}" for fill in by_band)
-        notes.append(
-            f"No-data differs by band: {values}. " + option("--nodata") + " gives one value for all."
-        )
-    for fill in scene.fills:
-        values_held = set(np.take(fill, declared).tolist())
-        what = f"pixels that hold {values_held.pop():g} in every band" if len(values_held) == 1 else None
-        notes.append(f"Masked an undeclared fill: {what or 'one spectrum repeated exactly'}. " + _KEEP_FILL)
-    return notes + _band_fill_notes(scene)
+def _choose_bands(
+    source: Source, sample: PixelSample, missing: np.ndarray, fills: list[BandFill], declared: list[int]
+) -> tuple[list[int], dict[str, list[int]]]:
+    """The bands to use, and the suspect ones by reason. They go first, so as to take no pixels with them."""
+    stored, neighbours = sample.stored, sample.neighbours
+    least = len(stored) * (_LEAST_PRESENT_TO_FILL if source.fill_gaps else _LEAST_PRESENT)
+    filled = [band for band in declared if np.count_nonzero(~missing[:, band]) >= least] or declared
+    gappy = [] if source.fill_gaps else _cheaper_to_drop(missing, filled)
+    kept = sorted(set(filled) - set(gappy))
+    whole = ~(missing | is_missing(neighbours, source, fills))[:, kept].any(axis=1)
+    noisy = noisy_bands(source, stored[whole], neighbours[whole], kept)
+    clean = sorted(set(kept) - (set(noisy) - set(source.named_bands)))
+
+    usable = ~missing if source.fill_gaps else ~(missing | missing[:, clean].any(axis=1, keepdims=True))
+    columns = {band: stored[usable[:, band], band] for band in clean}
+    bands = [band for band, values in columns.items() if (values != values[:1]).any()] or clean
+    if len(bands) < len(clean) and len(np.unique(columns[bands[0]])) < 4 <= len(clean):
+        bands = clean  # Too few different pixels to tell a dead band from chance.
+    empty, constant = sorted(set(declared) - set(filled)), sorted(set(clean) - set(bands))
+    return bands, {"empty": empty, "constant": constant, GAPS: gappy, NOISE: noisy}
 
 
-def _band_fill_notes(scene: Scene) -> list[str]:
-    notes = []
-    for band_fill in scene.band_fills[:_LISTED_FILLS]:
-        where = f"{band_fill.value:g} in any of bands {band_ranges(band_fill.bands)}"
-        notes.append(f"Masked an undeclared fill: pixels that hold {where}. " + _KEEP_FILL)
-    if others := sorted({band for fill in scene.band_fills[_LISTED_FILLS:] for band in fill.bands}):
-        notes.append(f"Masked other undeclared fill values in bands {band_ranges(others)}.")
-    return notes
+def _cheaper_to_drop(missing: np.ndarray, bands: list[int]) -> list[int]:
+    """The bands with most gaps, as many as hold fewer values than the pixels that they would mask."""
+    order = np.take(bands, np.argsort(-missing[:, bands].sum(axis=0), kind="stable"))
+    gaps, most = missing[:, order], int(_MOST_DROPPED_FOR_GAPS * len(bands))
+    # A pixel is whole once every band up to its last gap has gone.
+    whole_after = np.where(gaps.any(axis=1), len(bands) - gaps[:, ::-1].argmax(axis=1), 0)
+    saved = np.r_[0, np.bincount(whole_after, minlength=most + 1)[1 : most + 1].cumsum()]
+    lost = np.r_[0, np.count_nonzero(~gaps[:, :most], axis=0).cumsum()]
+    return sorted(order[: (saved * (len(bands) - np.arange(most + 1)) - lost).argmax()].tolist())
 
 
-def conform(survey: Survey, bands: tuple[int, ...], unit: float) -> Survey:
-    """The survey of a scene that is to be read as another one was. `bands` must all be usable."""
-    scene = replace(survey.scene, bands=bands, unit=unit)
-    windows = survey.windows[:WINDOWS]
-    sample = [
-        spectra[valid][:: 1 + valid.sum() // PIXELS_A_WINDOW] for spectra, valid in map(scene.read, windows)
-    ]
-    return replace(
-        survey, scene=scene, sample=np.concatenate([np.empty((0, len(bands)), np.float32), *sample])
-    )
+def _with_gap_filler(scene: Scene, sample: PixelSample) -> Scene:
+    """If it is asked for. A band without any value cannot be filled, and then leaves no pixel valid."""
+    if not scene.source.fill_gaps:
+        return scene
+    spectra, gaps, has_data = scene.with_gaps(sample.stored)
+    if gaps[has_data].all(axis=0).any():
+        return scene
+    return replace(scene, gap_filler=GapFiller.fit(spectra[has_data], gaps[has_data]))
 
 
 def require_distinct_pixels(survey: Survey, count: int) -> None:
@@ -173,10 +163,10 @@ def require_distinct_pixels(survey: Survey, count: int) -> None:
             if len(distinct) >= count:
                 return
     if not distinct:
-        reason = Message(" ").join(note for note in survey.notes if note.startswith("Masked"))
+        reason = Message(" ").join(note for note in survey.notes if note.startswith(("Masked", "Pixels")))
         raise InputError(
-            f"{scene.source.name} has no valid pixel: all are no-data, fill, zero or masked. {reason}".strip()
-            + " Check "
+            f"{scene.source.name} has no valid pixel: all are no-data, fill, zero or masked. "
+            + (reason + " Check " if reason else "Check ")
             + option("--nodata")
             + ", "
             + option("--mask")
@@ -195,18 +185,13 @@ def require_distinct_pixels(survey: Survey, count: int) -> None:
         )
 
 
-def band_ranges(bands: Sequence[int]) -> str:
-    """0-based bands as the 1-based ranges that the flags take."""
-    runs = np.split(np.add(bands, 1), np.flatnonzero(np.diff(bands) > 1) + 1)
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-
-
-def _typical_value(source: Source, stored: np.ndarray, bands: list[int]) -> float:
+def _typical_value(source: Source, stored: np.ndarray, measured: np.ndarray, bands: list[int]) -> float:
     """One of the cube's own values, so that dividing by it gives the same bits at any scale."""
-    values = stored[:: max(1, len(stored) // 512)][:, bands].astype(float)
+    step = max(1, len(stored) // 512)
+    values = stored[::step, bands].astype(float)
     if source.gains is not None:
         values *= np.take(source.gains, bands)
     if source.offsets is not None:
         values += np.take(source.offsets, bands)
-    sizes = np.abs(values[values != 0])
+    sizes = np.abs(values[measured[::step] & (values != 0)])
     return float(np.quantile(sizes, 0.75, method="lower")) if len(sizes) else 1.0
