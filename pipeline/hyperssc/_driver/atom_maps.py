@@ -6,17 +6,18 @@ from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import option
 from hyperssc_storage.stores.result_store import Result
 
+from .applying import model_in
+
 if TYPE_CHECKING:
-    from .._methods.auto.atom_graph import AtomGraph
+    from .._methods.auto.model import Model
 
 NEAREST, TYPICALITY = "atoms/nearest", "atoms/typicality"
 
 
-def require_atom_graph(result: Result, purpose: str) -> "AtomGraph":
-    from .._methods.auto.atom_graph import AtomGraph
-
-    if NEAREST in result and (graph := AtomGraph.from_model(result.model)) is not None:
-        return graph
+def require_atom_graph(result: Result, purpose: str) -> "Model":
+    """The result's model, if it has a graph."""
+    if NEAREST in result and (model := model_in(result)) is not None and model.graph is not None:
+        return model
     raise InputError(f"Cannot {purpose} {result.store}: " + how_to_get_atoms(result))
 
 

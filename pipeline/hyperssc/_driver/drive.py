@@ -34,7 +34,7 @@ from .._scene.survey import Survey, require_distinct_pixels, survey_source
 from .._steps.job import Job, KnownLabels, Outcome, Problem
 from .._steps.settings import MAX_CLUSTERS
 from .._version import __version__
-from .applying import read_as_model
+from .applying import read_as_model, store_model
 from .checksums import still_holds, take_checksums
 from .finish import write_result
 from .known_labels import cluster_count, scan_labels
@@ -182,7 +182,7 @@ def problem_of(request: Request, survey: Survey) -> Problem:
     if request.applied is not None:
         require_distinct_pixels(survey, 1)
         survey = read_as_model(survey, request.applied)
-        return Problem(settings, survey, request.applied.arrays)
+        return Problem(settings, survey, request.applied.model)
     count = settings.n_clusters if isinstance(settings.n_clusters, int) else 2
     require_distinct_pixels(survey, min(count, 100 * MAX_CLUSTERS))
     if count > MAX_CLUSTERS:
@@ -231,16 +231,15 @@ def _make_draft(
         preview=Preview.of(survey, stages.scratch / "preview"),
     )
     outcome = _recipe(job).run(job)
-    numbers = write_result(job, outcome, _fixed_numbers(problem, known))
+    numbers = write_result(job, outcome, _fixed_numbers(problem, known), warn_if_empty=problem.model is None)
     seal(request, job, outcome, numbers, notes=[*survey.notes, *(known.raster.notes if known else ())])
 
 
 def seal(request: Request, job: Job, outcome: Outcome, numbers: np.ndarray, **attributes: Any) -> None:
     """Add the model and the record of the run to a draft whose maps are written."""
     with job.stages.timed("write"):
-        reading = {"bands": np.array(job.scene.bands), "unit": np.array(job.scene.unit), "numbers": numbers}
-        for name, values in ({**outcome.model, **reading} if outcome.model else {}).items():
-            job.draft.put(f"model/{name}", values)
+        if outcome.model is not None:
+            store_model(job.draft, outcome.model.of_map(job.scene, numbers))
     of_the_run = {
         "n_clusters": outcome.n_clusters,
         "seconds": {stage: round(seconds, 3) for stage, seconds in job.stages.seconds.items()},
@@ -250,8 +249,8 @@ def seal(request: Request, job: Job, outcome: Outcome, numbers: np.ndarray, **at
 
 
 def _fixed_numbers(problem: Problem, known: KnownLabels | None) -> tuple[int, ...]:
-    if problem.model:
-        return tuple(problem.model["numbers"].tolist())
+    if problem.model is not None:
+        return tuple(problem.model.numbers.tolist())
     return () if known is None else known.classes
 
 

@@ -58,7 +58,9 @@ class _Spectra:
         return _Spectra(self.moments + other.moments, sample, places)
 
 
-def write_result(job: Job, outcome: Outcome, fixed_numbers: tuple[int, ...]) -> np.ndarray:
+def write_result(
+    job: Job, outcome: Outcome, fixed_numbers: tuple[int, ...], *, warn_if_empty: bool
+) -> np.ndarray:
     """Fill the draft. The first clusters take `fixed_numbers`; the rest follow, largest first.
 
     Returns each cluster's number.
@@ -89,7 +91,7 @@ def write_result(job: Job, outcome: Outcome, fixed_numbers: tuple[int, ...]) -> 
         sample = np.empty((*spectra.places.max(axis=0) + 1, len(scene.bands)), np.float16)
         sample[tuple(spectra.places.T)] = spectra.sample
         draft.put_sample(sample, preview.sample_step, scene.bands, scene.unit)
-    if not counts.all() and not job.model:
+    if warn_if_empty and not counts.all():
         empty = ", ".join(map(str, np.sort(numbers[counts == 0])))
         logging.getLogger("hyperssc").warning(
             "No pixel ended up in cluster %s; try a lower %s.", empty, option("-k")

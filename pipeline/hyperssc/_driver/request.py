@@ -5,22 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.source import LabelRaster, Source
 from hyperssc_storage.core.windows import TILE_SIZE
-from hyperssc_storage.work.scratch import Arrays
 
 from .._scene.survey import noisy_bands_kept
 from .._steps.settings import Settings
 from .._version import __version__
+
+if TYPE_CHECKING:
+    from .._methods.auto.model import Model
 
 
 @dataclass(frozen=True)
 class AppliedModel:
     """A stored result's model, for labelling another scene with the same cluster numbers."""
 
-    arrays: Arrays
+    model: "Model"
     fingerprint: str
     class_names: dict[int, str]
     class_colours: dict[int, str]

@@ -57,10 +57,8 @@ def suggest(
 
 def choose_points(result: Result, count: int, within: Reader | None = None) -> MapPoints:
     """At most `count` pixels, most useful first."""
-    from .._methods.auto.classification import doubt_about_atoms
-
-    graph = require_atom_graph(result, "suggest points on")
-    blocks, askable = [], np.zeros(len(graph.atoms), np.int64)
+    model = require_atom_graph(result, "suggest points on")
+    blocks, askable = [], np.zeros(model.n_atoms, np.int64)
     everywhere = blocks_of(result.shape)
     shuffled = [everywhere[place] for place in np.random.default_rng(0).permutation(len(everywhere))]
     for block, atoms, typicality in _askable(result, shuffled, within):
@@ -69,9 +67,7 @@ def choose_points(result: Result, count: int, within: Reader | None = None) -> M
         if askable.sum() >= _ENOUGH_PIXELS:
             break
     count = min(count, int(askable.sum()))
-    chosen = (
-        graph.most_informative(askable, doubt_about_atoms(result.model), count) if count else np.empty(0, int)
-    )
+    chosen = model.most_informative(askable, count) if count else np.empty(0, int)
 
     # An atom that is chosen twice gives its two most typical pixels.
     wanted = np.bincount(chosen + 1, minlength=len(askable) + 1)

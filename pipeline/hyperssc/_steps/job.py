@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.stores.result_store import Draft
-from hyperssc_storage.work.scratch import Arrays
 
 from .._run.plan import Resources
 from .._run.stages import Stages
@@ -17,6 +16,9 @@ from .._scene.preview import Preview
 from .._scene.scene import Scene
 from .._scene.survey import Survey
 from .settings import Settings
+
+if TYPE_CHECKING:
+    from .._methods.auto.model import Model
 
 Painter = Callable[[Window], tuple[np.ndarray, np.ndarray | None]]
 """Runs on a worker. Gives a tile's clusters (1..K, 0 for no data) and, if it has one, their confidence."""
@@ -40,7 +42,7 @@ class Problem:
 
     settings: Settings
     survey: Survey
-    model: Arrays = field(default_factory=dict)
+    model: "Model | None" = None
     """A stored model, when one is being applied."""
 
     @property
@@ -78,6 +80,6 @@ class Outcome:
     diagnostics: dict[str, Any] = field(default_factory=dict)
     """JSON values. `convergence`, if given, has `converged`, `iterations`, `tolerance` and `residuals`:
     a list of numbers, one an iteration, under each residual's name."""
-    model: Arrays = field(default_factory=dict)
+    model: "Model | None" = None
     previewed: bool = False
     """Whether the recipe read every tile through `job.preview`."""

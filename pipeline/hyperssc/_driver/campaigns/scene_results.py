@@ -14,6 +14,7 @@ from ..._run.stages import Stages
 from ..._scene.preview import Preview
 from ..._scene.survey import Survey
 from ..._steps.job import Job, Outcome
+from ..applying import model_in
 from ..drive import seal
 from ..finish import write_result
 from ..known_labels import scan_labels
@@ -43,11 +44,11 @@ def cut_scene_result(
     ]
     confidence = joint.array("confidence") if "confidence" in joint else None
     painter = _Painter(joint.array("labels"), confidence, tuple(copies), numbers, place)
-    outcome = Outcome(painter, len(numbers), joint.attributes["diagnostics"], joint.model)
+    model = model_in(joint)
+    outcome = Outcome(painter, len(numbers), joint.attributes["diagnostics"], model)
     job = Job(
         request.settings,
         survey,
-        {"numbers": numbers},  # As under `apply`, a scene need not hold every cluster.
         n_clusters=len(numbers),
         known=None,
         stages=stages,
@@ -58,14 +59,14 @@ def cut_scene_result(
     labels = request.labels
     with suppress(InputError):  # One scene's labels may be empty.
         labels = labels and scan_labels(labels, stages.tasks, scene).raster
-    write_result(job, outcome, tuple(numbers.tolist()))
+    write_result(job, outcome, tuple(numbers.tolist()), warn_if_empty=False)
     for stage, seconds in joint.attributes["seconds"].items():
         stages.seconds[stage] = stages.seconds.get(stage, 0.0) + seconds
     seal(
         request,
         job,
         outcome,
-        outcome.model.get("numbers", numbers),
+        numbers if model is None else model.numbers,
         class_names=joint.attributes["class_names"],
         campaign=stems,
         notes=[*survey.notes, *(labels.notes if labels else ())],

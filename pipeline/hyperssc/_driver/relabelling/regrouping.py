@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from hyperssc_storage.core.patches import blocks_of
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.labels.classes import class_key
 from hyperssc_storage.stores.result_store import Result, StoredArray
-from hyperssc_storage.work.scratch import Arrays
 
 from ..._run.stages import Stages
 from ..atom_maps import NEAREST, require_atom_graph
 from .changes import Changes
+
+if TYPE_CHECKING:
+    from ..._methods.auto.model import Model
 
 
 @dataclass(frozen=True)
@@ -43,13 +46,12 @@ class Regrouping:
     def regroup(self, old_places: np.ndarray, window: Window) -> np.ndarray:
         return self.table[old_places, 0 if self.nearest is None else self.nearest.read(window)]
 
-    def carry_into(self, model: Arrays) -> Arrays:
-        """The arrays that make `model` paint the new clusters, on top of any earlier regrouping."""
-        atoms = np.arange(len(model["atoms"]))
-        earlier = model.get("regrouping", np.arange(len(model["numbers"]))[:, None])
-        old = _places(model["numbers"], self.old_numbers)[earlier]
-        by_atom = np.broadcast_to(self.table, (len(self.table), len(atoms) + 1))[:, 1:]
-        return {"regrouping": by_atom[old, atoms].astype(np.int32) - 1, "numbers": self.numbers}
+    def carry_into(self, model: "Model") -> "Model":
+        """The model that paints the new clusters."""
+        by_atom = self.table if self.nearest is None else self.table[:, 1:]
+        return model.regrouped(
+            by_atom[_places(model.numbers, self.old_numbers)].astype(int) - 1, self.numbers
+        )
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ def plan_regrouping(result: Result, changes: Changes, stages: Stages) -> Regroup
     after_merges[list(merged_into)] = list(merged_into.values())
     numbers = np.unique(after_merges[after_splits])[1:]
 
-    kept = {number: colour for number, colour in result.class_colours.items() if number not in merged_into}
+    stored = sorted(result.class_colours.items(), reverse=True)
+    kept = {merged_into.get(number, number): colour for number, colour in stored}
     # In reverse, so that the lowest cluster of a class has the last word.
     chosen = {
         merged_into.get(row.cluster, row.cluster): row.colour for row in changes.rows[::-1] if row.colour
@@ -94,15 +97,15 @@ def plan_regrouping(result: Result, changes: Changes, stages: Stages) -> Regroup
 
 def _split(result: Result, changes: Changes, stages: Stages) -> dict[int, np.ndarray]:
     """For each cluster to be split, the number of the part that each atom goes to."""
-    graph = require_atom_graph(result, "split a cluster of")
+    model = require_atom_graph(result, "split a cluster of")
     counting = partial(
-        _count_atoms, result.array("labels"), result.array(NEAREST), list(changes.parts), len(graph.atoms)
+        _count_atoms, result.array("labels"), result.array(NEAREST), list(changes.parts), model.n_atoms
     )
     counts = stages.reduce("split", stages.map("split", counting, blocks_of(result.shape), _AtomCounts))
     parts = {}
     for (number, numbers), pixels in zip(changes.parts.items(), counts.pixels, strict=True):
         if (most := np.count_nonzero(pixels)) >= len(numbers):
-            part = graph.split(pixels, len(numbers))
+            part = model.split(pixels, len(numbers))
             sizes = np.bincount(part, pixels, len(numbers))
             most = np.count_nonzero(sizes)
         if most < len(numbers):

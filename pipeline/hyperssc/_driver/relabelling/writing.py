@@ -14,10 +14,11 @@ from hyperssc_storage.work.scratch import Arrays, Folder
 from ..._run.stages import Stages
 from ..._scene.moments import mean_and_variance, moments_of
 from ..._scene.scene import Scene
+from ..applying import model_in, store_model
 from .regrouping import Regrouping
 from .spectra import SAMPLE, moments_from_store
 
-_COPIED = ("atoms", "coefficients", "model", "preview", "wavelength")
+_COPIED = ("atoms", "coefficients", "preview", "wavelength")
 _FILES_A_TASK = 64
 
 
@@ -82,8 +83,8 @@ def write_arrays(
     draft.put("spread", np.sqrt(variance), ("cluster", "band"))
     draft.put("cluster", regrouping.numbers, ("cluster",))
     draft.put("pixels", shares.sum(axis=0), ("cluster",))
-    for name, values in (regrouping.carry_into(model) if (model := result.model) else {}).items():
-        draft.put(f"model/{name}", values)
+    if (model := model_in(result)) is not None:
+        store_model(draft, regrouping.carry_into(model))
     return scene is None and step != 1 and bool((np.count_nonzero(shares, axis=1) > 1).any())
 
 

@@ -7,6 +7,7 @@ The constants were chosen on the labelled scenes of docs/benchmarks.md, unless a
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -45,9 +46,9 @@ class PixelPairs:
 
 @dataclass(frozen=True)
 class Projection:
-    matrix: np.ndarray
-    """(band + 1, FEATURES). The last row is for log brightness."""
-    centre: np.ndarray
+    matrix: Annotated[np.ndarray, "band+1 feature"]
+    """The last row is for log brightness."""
+    centre: Annotated[np.ndarray, "feature"]
     level: float
     """Root-mean-square length of the scene's spectra. 0 if they are taken as they are."""
     trend: float = 1.0

@@ -1,16 +1,14 @@
 """The graph of atoms, which a result keeps so that it can answer questions without the cube."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-
-from hyperssc_storage.work.scratch import Arrays
 
 from ..._kernels.cut.diffusion import Embedding, cut_atoms
 from ..._kernels.cut.regression import most_informative
 from ..._kernels.reduce.features import PRINCIPAL
 from ..._kernels.reduce.nearest import nearest
-from ..._run.records import from_arrays
 
 # The weight of MNF features against principal ones in the distance between pixels; from the patch trial.
 _LOW_NOISE_WEIGHT = 0.5
@@ -20,19 +18,15 @@ _SPLIT_SHARE = 0.95
 
 @dataclass(frozen=True)
 class AtomGraph:
-    atoms: np.ndarray
-    graph: np.ndarray
-    """(atom, atom) affinities."""
-    mass: np.ndarray
+    atoms: Annotated[np.ndarray, "atom feature"]
+    graph: Annotated[np.ndarray, "atom atom"]
+    """Affinities."""
+    mass: Annotated[np.ndarray, "atom"]
     """Each atom's number of pixels."""
-    labelled: np.ndarray
+    labelled: Annotated[np.ndarray, "atom"]
     """Whether each atom had labelled pixels."""
     has_trend: bool
     """If so, the graph follows the trend, and clusters come from the spectra alone."""
-
-    @classmethod
-    def from_model(cls, model: Arrays) -> "AtomGraph | None":
-        return from_arrays(cls, model) if "graph" in model else None
 
     @property
     def feature_scale(self) -> np.ndarray:

@@ -1,21 +1,18 @@
 """With labels: one regression on the atoms' graph, one on pixels' features, and a blend of the two."""
 
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
-
-from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Arrays
 
 from ..._kernels.cut import regression
 from ..._kernels.cut.diffusion import Embedding, cut_atoms
 from ..._kernels.cut.new_clusters import new_clusters
-from ..._kernels.expand.pixel_decision import blend_pixels, share_with_like_neighbours
-from ..._run.records import from_arrays
+from ..._kernels.expand.pixel_decision import RADIUS, blend_pixels, share_with_like_neighbours
 from ..._steps.job import KnownLabels
 from .atom_graph import AtomGraph
 from .examples import Examples, patches_of
-from .objects import StoredTiles
+from .objects import TileObjects
 
 # A patch's pixels are alike, so together they count as one label. A patch larger than this counts as more.
 _LARGEST_PATCH = 25
@@ -24,39 +21,34 @@ _BLOCK_PIXELS = 256
 
 @dataclass(frozen=True)
 class Classification:
-    scores: np.ndarray
-    """(atom, cluster): the graph's shares. The labelled classes come first."""
+    scores: Annotated[np.ndarray, "atom cluster"]
+    """The graph's shares. The labelled classes come first."""
     blend: float
     """The weight of the pixel's features, against the graph's."""
-    feature_scale: np.ndarray
-    examples: np.ndarray
-    """(example, feature), scaled."""
-    weights: np.ndarray
-    """(example, class)"""
+    feature_scale: Annotated[np.ndarray, "feature"]
+    examples: Annotated[np.ndarray, "example feature"]
+    """Scaled."""
+    weights: Annotated[np.ndarray, "example class"]
 
-    def paint(self, tiles: StoredTiles, atoms: np.ndarray, tile: Window) -> tuple[np.ndarray, np.ndarray]:
-        around = tiles.surroundings(tile)
-        scaled, core = tiles.features.read(around) * self.feature_scale, tile.within(around)
+    def paint(self, tile: TileObjects) -> tuple[np.ndarray, np.ndarray]:
+        tile = tile.around(RADIUS)
+        scaled, atoms, core = tile.features * self.feature_scale, tile.atoms, tile.core
         points = scaled[atoms >= 0]
         scores = np.empty((len(points), self.weights.shape[1]), np.float32)
         for start in range(0, len(points), _BLOCK_PIXELS):
             rows = slice(start, start + _BLOCK_PIXELS)
             scores[rows] = regression.feature_kernel(points[rows], self.examples) @ self.weights
-        shares = np.zeros((*around.shape, scores.shape[1]), np.float32)
+        shares = np.zeros((*atoms.shape, scores.shape[1]), np.float32)
         shares[atoms >= 0] = regression.class_shares(scores)
         shares = share_with_like_neighbours(shares, scaled, core)
         return blend_pixels(np.pad(self.scores, ((0, 1), (0, 0)))[atoms], shares, self.blend, core)
 
-
-def doubt_about_atoms(model: Arrays) -> np.ndarray:
-    """For each atom, the share of the vote that its best class lacks. All 1 for a model without labels."""
-    if "scores" not in model:
-        return np.ones(len(model["atoms"]))
-    fitted = from_arrays(Classification, model)
-    kernel = regression.feature_kernel(model["atoms"] * fitted.feature_scale, fitted.examples)
-    by_graph = fitted.scores[:, : fitted.weights.shape[1]]
-    by_features = regression.class_shares(kernel @ fitted.weights)
-    return 1 - (by_graph + fitted.blend * (by_features - by_graph)).max(axis=1)
+    def doubt(self, atoms: np.ndarray) -> np.ndarray:
+        """The share of the vote that each atom's best class lacks."""
+        kernel = regression.feature_kernel(atoms * self.feature_scale, self.examples)
+        by_graph = self.scores[:, : self.weights.shape[1]]
+        by_features = regression.class_shares(kernel @ self.weights)
+        return 1 - (by_graph + self.blend * (by_features - by_graph)).max(axis=1)
 
 
 def fit_classification(graph: AtomGraph, known: KnownLabels, examples: Examples) -> Classification:

@@ -1,17 +1,17 @@
 """Without labels: the cut of the atoms' graph, and the rule that carries it to pixels."""
 
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 
-from hyperssc_storage.core.windows import Window
-
 from ..._kernels.cut.diffusion import Embedding, cut_atoms, margins, score_counts
 from ..._kernels.cut.gradients import AtomMap, cuts_a_gradient, mend_gradients
-from ..._kernels.expand.pixel_decision import decide_pixels, gaussian_logits
+from ..._kernels.expand.pixel_decision import RADIUS, decide_pixels, gaussian_logits
 from ..._kernels.reduce.groups import sum_by_group
 from .atom_graph import AtomGraph
-from .objects import AtomTotals, StoredTiles
+from .objects import TileObjects
+from .totals import AtomTotals
 
 MOST_CHOSEN = 24
 # A cut follows geography if it runs through a gradient and leaves this many times the variance that a cut
@@ -24,20 +24,24 @@ _NEIGHBOURS_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Clustering:
-    clusters: np.ndarray
+    clusters: Annotated[np.ndarray, "atom"]
     """Each atom's cluster, from 0."""
-    margins: np.ndarray
-    logits: np.ndarray
-    """(feature + 1, cluster): a pixel's log-likelihood in each cluster, as an affine map."""
+    margins: Annotated[np.ndarray, "atom"]
+    logits: Annotated[np.ndarray, "feature+1 cluster"]
+    """A pixel's log-likelihood in each cluster, as an affine map."""
 
-    def paint(self, tiles: StoredTiles, atoms: np.ndarray, tile: Window) -> tuple[np.ndarray, np.ndarray]:
-        core, features = tile.within(tiles.surroundings(tile)), tiles.features.read(tile)
-        logits = features.reshape(tile.size, -1) @ self.logits[:-1]
+    def paint(self, tile: TileObjects) -> tuple[np.ndarray, np.ndarray]:
+        tile = tile.around(RADIUS)
+        atoms, core, features = tile.atoms, tile.core, tile.features[tile.core]
+        logits = features.reshape(-1, features.shape[2]) @ self.logits[:-1]
         logits += self.logits[-1]
         clusters = np.r_[self.clusters, -1].astype(np.int16).take(atoms)
-        painted, agreement = decide_pixels(logits.reshape(*tile.shape, -1), clusters, core)
+        painted, agreement = decide_pixels(logits.reshape(*features.shape[:2], -1), clusters, core)
         margin = np.append(self.margins, np.float32(0)).take(atoms[core]) * (painted == clusters[core] + 1)
         return painted, _NEIGHBOURS_SHARE * agreement + (1 - _NEIGHBOURS_SHARE) * margin
+
+    def doubt(self, atoms: np.ndarray) -> np.ndarray:
+        return np.ones(len(atoms))
 
 
 def rank_counts(graph: AtomGraph, embedding: Embedding, least: int) -> np.ndarray:

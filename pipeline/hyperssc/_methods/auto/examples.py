@@ -10,6 +10,7 @@ from ..._kernels.reduce.nearest import squared_distances
 from ..._steps.job import KnownLabels
 from ..._steps.random_sample import random_keys
 from .features import SEED
+from .objects import TileObjects
 
 # Painting takes time in proportion to this, and fitting to its cube.
 MOST_EXAMPLES = 1000
@@ -28,13 +29,13 @@ class Examples:
     """(example, 2): row and column."""
 
 
-def tile_examples(
-    known: KnownLabels, tile: Window, classes: np.ndarray, atoms: np.ndarray, features: np.ndarray
-) -> Examples:
+def tile_examples(known: KnownLabels, window: Window, tile: TileObjects) -> Examples:
+    atoms, features = tile.atoms[tile.core], tile.features[tile.core]
+    classes = known.read(window) * (atoms >= 0)
     labelled = classes > 0
     keys, places = (
-        random_keys(SEED, tile, tile.shape)[labelled],
-        np.argwhere(labelled) + np.array([tile.top, tile.left]),
+        random_keys(SEED, window, window.shape)[labelled],
+        np.argwhere(labelled) + np.array([window.top, window.left]),
     )
     return _thinned(known, Examples(keys, classes[labelled] - 1, atoms[labelled], features[labelled], places))
 

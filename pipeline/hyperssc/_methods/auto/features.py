@@ -72,9 +72,9 @@ class _Atoms:
     atoms: np.ndarray
 
 
-def feature_type(problem: Problem) -> str:
+def feature_type(pixels: int) -> str:
     """Integers halve a large scene's scratch, but magnify the rounding of an input that was rescaled."""
-    return "int16" if problem.pixels > _FULL_PRECISION_PIXELS else "float32"
+    return "int16" if pixels > _FULL_PRECISION_PIXELS else "float32"
 
 
 def fitting_windows(problem: Problem) -> list[list[Window]]:

@@ -4,14 +4,12 @@ Every number here is a part of that format.
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from hyperssc_storage.core.windows import Window
-from hyperssc_storage.work.scratch import Arrays
-
-from ..._kernels.expand.pixel_decision import blend_pixels
-from .objects import StoredTiles
+from ..._kernels.expand.pixel_decision import RADIUS, blend_pixels
+from .objects import TileObjects
 
 SWEEPS = 4
 
@@ -20,17 +18,13 @@ def feature_type(pixels: int) -> str:
     return "float16" if pixels > 1 << 22 else "float32"
 
 
-def is_format1(model: Arrays) -> bool:
-    return "brightness_gain" in model
-
-
 @dataclass(frozen=True)
-class Projection:
+class TwofoldProjection:
     """Ten components of softly normalised spectra, twelve of unit spectra, and log brightness."""
 
-    matrix: np.ndarray
-    centre: np.ndarray
-    brightness_gain: np.ndarray
+    matrix: Annotated[np.ndarray, "band feature"]
+    centre: Annotated[np.ndarray, "feature"]
+    brightness_gain: Annotated[np.ndarray, ""]
     level: float
 
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
@@ -44,16 +38,19 @@ class Projection:
 
 
 @dataclass(frozen=True)
-class Classification:
+class LogisticClassification:
     """The graph's shares for each atom, blended with a logistic classifier of pixels."""
 
-    scores: np.ndarray
-    logits: np.ndarray
+    scores: Annotated[np.ndarray, "atom cluster"]
+    logits: Annotated[np.ndarray, "feature+1 class"]
     blend: float
 
-    def paint(self, tiles: StoredTiles, atoms: np.ndarray, tile: Window) -> tuple[np.ndarray, np.ndarray]:
+    def paint(self, tile: TileObjects) -> tuple[np.ndarray, np.ndarray]:
         from scipy.special import softmax
 
-        shares = softmax(tiles.features.read(tile) @ self.logits[:-1] + self.logits[-1], axis=2)
-        scores = np.pad(self.scores, ((0, 1), (0, 0)))[atoms]
-        return blend_pixels(scores, shares, self.blend, tile.within(tiles.surroundings(tile)))
+        tile = tile.around(RADIUS)
+        shares = softmax(tile.features[tile.core] @ self.logits[:-1] + self.logits[-1], axis=2)
+        return blend_pixels(np.pad(self.scores, ((0, 1), (0, 0)))[tile.atoms], shares, self.blend, tile.core)
+
+    def doubt(self, atoms: np.ndarray) -> np.ndarray:
+        return 1 - self.scores.max(axis=1)

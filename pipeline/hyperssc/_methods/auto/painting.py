@@ -1,42 +1,49 @@
 """A model's verdict on every pixel of a tile: the last step of `auto`, and of `apply`."""
 
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hyperssc_storage.core.windows import Window
+from hyperssc_storage.stores.result_store import StoredArray
 from hyperssc_storage.work.scratch import Arrays
 
-from ..._run.records import from_arrays, to_arrays
 from ..._run.stages import Output
 from ..._steps.job import Job, KnownLabels, Painter
-from . import format1
-from .classification import Classification
-from .clustering import Clustering
-from .objects import StoredTiles
-
-_Kind = type[Clustering | Classification | format1.Classification]
+from .features import FeatureLayer
+from .model import Model
+from .stored import arrays_of, model_of
 
 
-def painter(job: Job, tiles: StoredTiles, model: Arrays) -> Painter:
-    labelled = format1.Classification if format1.is_format1(model) else Classification
-    kind: _Kind = labelled if "scores" in model else Clustering
-    # Each tile loads these, so the graph stays behind.
-    needed = to_arrays(from_arrays(kind, model)) | {
-        name: model[name] for name in ("regrouping",) if name in model
-    }
-    return partial(_paint_tile, tiles, job.stages.here("paint.model", lambda: needed), kind, job.known)
+def painter(job: Job, features: FeatureLayer, model: Model) -> Painter:
+    """It also writes the result's maps of atoms, from which `suggest` and `relabel --split` work."""
+    with job.stages.timed("objects"):
+        nearest = job.draft.declare_map("atoms/nearest", job.scene.shape, "uint16", 0)
+        typicality = job.draft.declare_map("atoms/typicality", job.scene.shape, "uint8", 0)
+    # Each tile loads the model, so the graph stays behind.
+    stored = job.stages.here("paint.model", lambda: arrays_of(replace(model, graph=None)))
+    return _TilePainter(features, stored, job.known, nearest, typicality)
 
 
-def _paint_tile(
-    tiles: StoredTiles, stored: Output[Arrays], kind: _Kind, known: KnownLabels | None, tile: Window
-) -> tuple[np.ndarray, np.ndarray]:
-    model, atoms = stored.load(), tiles.read_atoms(tile)
-    painted, confidence = from_arrays(kind, model).paint(tiles, atoms, tile)
-    if known is not None:
-        given = known.read(tile) * (painted > 0)
-        painted, confidence = np.where(given, given, painted), np.where(given, 1, confidence)
-    if "regrouping" in model:  # What `relabel` merged and split, by cluster and atom.
-        regrouping = np.pad(model["regrouping"] + 1, ((1, 0), (0, 0)))
-        painted = regrouping[painted, atoms[tile.within(tiles.surroundings(tile))]]
-    return painted, confidence
+@dataclass(frozen=True)
+class _TilePainter:
+    features: FeatureLayer
+    model: Output[Arrays]
+    known: KnownLabels | None
+    nearest: StoredArray
+    typicality: StoredArray
+
+    def __call__(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        model = model_of(self.model.load())
+        frame = model.atoms.frame(window, self.features.layer.shape)
+        tile = model.atoms.assign(self.features.read(frame), window.within(frame))
+        painted, confidence = model.paint(tile)
+        askable = painted > 0
+        if self.known is not None:
+            given = self.known.read(window) * askable
+            painted, confidence = np.where(given, given, painted), np.where(given, 1, confidence)
+            askable &= given == 0
+        distances = np.sqrt(model.atoms.squared_distances(tile))
+        self.nearest.write(window, (tile.atoms[tile.core] + 1).astype(np.uint16))
+        self.typicality.write(window, (1 + 254 / (1 + distances)).astype(np.uint8) * askable)
+        return painted, confidence
