@@ -1,7 +1,12 @@
-"""Labels, truths and maps as users name them, opened on a scene's grid. Opening one logs its notes."""
+"""Labels, truths and maps as users give them, opened on a scene's grid. Opening one logs its notes.
+
+What is `given` may be a path, a URL, an array, a result's Dataset, a GeoDataFrame or a DataFrame of points.
+"""
 
 import logging
+import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.source import LabelRaster, Source
@@ -12,22 +17,38 @@ from hyperssc_storage.stores.result_store import Result, is_result
 
 if TYPE_CHECKING:  # The readers are imported late, since most runs have no label file.
     from hyperssc_storage.labels.mask_files import Mask
+    from hyperssc_storage.labels.shape_labels import LabelledPoints
+
+Gridded = Source | SceneGrid | LabelRaster | Result
 
 _log = logging.getLogger("hyperssc")
 
 
-def open_map(location: str) -> tuple[LabelRaster, SceneGrid]:
-    """The map in a result store or a raster, and its grid."""
-    if is_result(location):
-        result = Result(location)
+def open_map(given: Any) -> tuple[LabelRaster, SceneGrid]:
+    """The map in a result, a raster or an array, and its grid."""
+    if _is_store(given):
+        result = Result(os.fspath(given))
         return result.labels, grid_of(result)
-    labels = _open(location, None, role="map", is_map=True)
-    return labels, grid_of(labels)
+    if not is_array(given):
+        labels = _open(given, None, role="map", is_map=True)
+        return labels, grid_of(labels)
+    from hyperssc_storage.labels.label_files import class_array, read_given
+    from hyperssc_storage.labels.rasters import raster_labels
+
+    source = read_given(class_array(given, "result"), None, "map")
+    assert isinstance(source, Source)
+    labels, grid = raster_labels(source, "map", None), SceneGrid.of(source)
+    # Only the store knows a result's window and a swath's lookup table.
+    if _is_store(store := getattr(given, "encoding", {}).get("source")):
+        stored = grid_of(Result(store))
+        is_whole = stored.shape == grid.shape and stored.georeference.transform == grid.georeference.transform
+        if is_whole:
+            grid = replace(stored, coordinates=grid.coordinates)
+    return labels, grid
 
 
-def open_known_labels(location: str, source: Source, *, class_field: str | None = None) -> LabelRaster:
-    """A `--labels` file, on the grid of `source`."""
-    return require_shape(_open(location, SceneGrid.of(source), class_field=class_field), source)
+def open_known_labels(given: Any, source: Source, *, class_field: str | None = None) -> LabelRaster:
+    return open_beside(source, given, "labels", class_field=class_field)
 
 
 def require_shape(labels: LabelRaster, source: Source) -> LabelRaster:
@@ -39,26 +60,43 @@ def require_shape(labels: LabelRaster, source: Source) -> LabelRaster:
     return labels
 
 
-def open_beside(
-    scene: SceneGrid | LabelRaster | Result, location: str, role: str, *, class_field: str | None = None
-) -> LabelRaster:
-    """A "truth", the pixels to "--ignore" or the map to score "--against", on the grid of `scene`."""
+def open_beside(scene: Gridded, given: Any, role: str, *, class_field: str | None = None) -> LabelRaster:
+    """The "labels", a "truth", the pixels to "--ignore" or a map to score "--against", on `scene`'s grid."""
     options = {"is_map": role == "--against", "needs_classes": role != "--ignore"}
-    return _open(location, grid_of(scene), role=role, class_field=class_field, **options)
+    grid = grid_of(scene)
+    return _open(given, grid, role=role.removeprefix("--"), class_field=class_field, **options)
 
 
-def open_area(scene: Result, location: str, role: str) -> "Mask":
-    """A raster or polygons as a mask on the grid of `scene`."""
+def open_area(scene: Gridded, given: Any, role: str) -> "Mask":
     from hyperssc_storage.labels.mask_files import open_mask
 
-    mask = open_mask(location, grid_of(scene), role)
+    mask = open_mask(given, grid_of(scene), role)
     log_notes(mask.notes)
     return mask
 
 
-def grid_of(scene: SceneGrid | LabelRaster | Result) -> SceneGrid:
+def open_points(scene: Gridded, given: Any, *, class_field: str | None = None) -> "LabelledPoints":
+    from hyperssc_storage.labels import label_files
+
+    points = label_files.open_points(given, grid_of(scene), class_field)
+    log_notes(points.notes)
+    return points
+
+
+def is_array(given: Any) -> bool:
+    """Whether its values are in the caller's process or graph, where workers cannot read them."""
+    if given is None or isinstance(given, str | os.PathLike):
+        return False
+    from hyperssc_storage.labels import label_files
+
+    return label_files.is_array(given)
+
+
+def grid_of(scene: Gridded) -> SceneGrid:
     if isinstance(scene, SceneGrid):
         return scene
+    if isinstance(scene, Source):
+        return SceneGrid.of(scene)
     if isinstance(scene, LabelRaster):
         return SceneGrid(scene.shape, scene.georeference)
     window, full_shape = scene.attributes.get("window"), scene.attributes.get("full_shape")
@@ -76,9 +114,17 @@ def log_notes(notes: Iterable[str]) -> None:
         _log.warning("%s", note)
 
 
-def _open(location: str, grid: SceneGrid | None, **options: Any) -> LabelRaster:
-    from hyperssc_storage.labels.label_files import open_labels
+def _is_store(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike) and is_result(os.fspath(given))
 
-    labels = Result(location).labels if is_result(location) else open_labels(location, grid, **options)
+
+def _open(given: Any, grid: SceneGrid | None, **options: Any) -> LabelRaster:
+    from hyperssc_storage.labels.label_files import open_labels
+    from hyperssc_storage.labels.rasters import aligned_labels
+
+    if grid is not None and _is_store(given):
+        labels = aligned_labels(Result(os.fspath(given)).labels, options["role"], grid)
+    else:
+        labels = open_labels(given, grid, **options)
     log_notes(labels.notes)
     return labels

@@ -11,12 +11,17 @@ import numpy as np
 from .windows import Window
 
 _WGS84_UTM = re.compile(r"EPSG:32[67](0[1-9]|[1-5]\d|60)")
+_AUTHORITY_AND_CODE = (
+    r"^(?:urn:(?:x-)?ogc:def:crs(?:,crs)?:)?(EPSG|ESRI|IGNF|OGC|IAU_2015):(?:[\d.]*:)?(\w+)(?:$|\+\d+$|,crs:)"
+    r"|^[^\s\[]*/(EPSG|ESRI)/\d+/(\d+)$"
+)
+_CLOSING_CODE = r',\s*(?:AUTHORITY|ID)\["EPSG",\s*"?(\d+)"?\]\]\s*$'
 
 
 @dataclass(frozen=True)
 class Georeference:
     crs: str | None = None
-    """"EPSG:n" where the system has a code, else WKT."""
+    """"EPSG:n" where that code is exactly the system, else WKT."""
     transform: tuple[float, ...] | None = None
     """The six affine terms in rasterio's order."""
 
@@ -54,21 +59,54 @@ def crs_name(description: Any) -> str | None:
             return None
         if not crs:
             return None
-        code = crs.to_epsg()
-        if code is None and crs.is_geographic and crs.to_dict() == CRS.from_epsg(4326).to_dict():
-            # Longitude-first spellings of WGS 84 match no code, but rasters use that order anyway.
-            code = 4326
-        return f"EPSG:{code}" if code else crs.to_wkt()
+        if code := _equal_code(crs):
+            return f"EPSG:{code}"
+        # Writers go by a code at the end, and would drop whatever sets the system apart from it.
+        return re.sub(_CLOSING_CODE, "]", crs.to_wkt())
+
+
+def _equal_code(crs: Any) -> int | None:
+    """PROJ also offers codes that only resemble a system, and may lie hundreds of metres from it."""
+    from rasterio.crs import CRS
+
+    if code := crs.to_epsg(confidence_threshold=90):
+        return int(code)
+    # Longitude-first spellings of WGS 84 match no code, but rasters use that order anyway.
+    if not (code := crs.to_epsg() or (crs.is_geographic and 4326)):
+        return None
+    coded = CRS.from_epsg(code)
+    # Equality passes over a datum shift, which the terms show; the terms pass over most datums.
+    return (
+        code if (terms := crs.to_dict()) == coded.to_dict() and ("datum" in terms or crs == coded) else None
+    )
+
+
+def same_system(first: str | None, second: str | None) -> bool:
+    """Whether two results of `crs_name` put a point in the same place. None goes with any."""
+    if first is None or second is None or first == second:
+        return True
+    if first.startswith("EPSG:") and second.startswith("EPSG:"):
+        return False
+    ours, theirs = rasterio_crs(first), rasterio_crs(second)
+    return bool(ours == theirs) and ours.to_dict().get("towgs84") == theirs.to_dict().get("towgs84")
+
+
+def is_geographic(crs: str | None) -> bool:
+    return crs is not None and bool(rasterio_crs(crs).is_geographic)
 
 
 def _parse_crs(text: str) -> Any:
     """Not `from_user_input`, which would open a path or a URL that a file gives as its system."""
     from rasterio.crs import CRS
 
-    if code := re.search(r"^(?:urn:ogc:def:crs:)?EPSG:(?:[\d.]*:)?(\d+)$|/EPSG/\d+/(\d+)$", text, re.I):
-        return CRS.from_epsg(int(code[1] or code[2]))
-    if text.upper().endswith("CRS84"):
+    if text.upper().endswith(("CRS84", "CRS84H")):
         return CRS.from_epsg(4326)
+    # Of a compound name, the first part is the horizontal one.
+    if named := re.search(_AUTHORITY_AND_CODE, text, re.I):
+        authority, code = filter(None, named.groups())
+        return (
+            CRS.from_epsg(int(code)) if authority.upper() == "EPSG" else CRS.from_authority(authority, code)
+        )
     return CRS.from_proj4(text) if text.startswith("+") else CRS.from_wkt(text)
 
 
@@ -109,7 +147,7 @@ def cf_attributes(georeference: Georeference) -> dict[str, Any]:
 def from_cf_attributes(attributes: Mapping[str, Any]) -> Georeference:
     wkt = attributes.get("crs_wkt") or attributes.get("spatial_ref")
     # The code at the end of the WKT spares importing GDAL.
-    code = re.search(r'(?:AUTHORITY|ID)\["EPSG",\s*"?(\d+)"?\]\]\s*$', wkt) if isinstance(wkt, str) else None
+    code = re.search(_CLOSING_CODE, wkt) if isinstance(wkt, str) and "TOWGS84" not in wkt else None
     return Georeference(
         f"EPSG:{code[1]}" if code else crs_name(wkt), from_gdal_order(attributes.get("GeoTransform"))
     )
@@ -147,6 +185,16 @@ def reproject_points(points: np.ndarray, from_crs: str, to_crs: str) -> np.ndarr
     from rasterio.warp import transform
 
     return np.column_stack(transform(rasterio_crs(from_crs), rasterio_crs(to_crs), *points.T))
+
+
+def reachable_points(points: np.ndarray, from_crs: str, to_crs: str) -> np.ndarray:
+    """As `reproject_points`, for a few points, with NaN for those that the other system cannot hold."""
+    try:
+        return reproject_points(points, from_crs, to_crs)
+    except Exception:  # GDAL's errors have no public base class, and one point fails them all.
+        if len(points) == 1:
+            return np.full((1, 2), np.nan)
+    return np.concatenate([reachable_points(half, from_crs, to_crs) for half in np.array_split(points, 2)])
 
 
 def grid_distance(first: Georeference, second: Georeference, shape: tuple[int, ...]) -> float:

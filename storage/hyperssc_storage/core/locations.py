@@ -61,6 +61,10 @@ def filesystem(location: str) -> tuple[Any, str]:
     if not is_url(location):
         return fsspec.filesystem("file"), absolute(location)
     protocol = location.partition("://")[0]
+    if protocol.startswith("archive+"):
+        from .archives import ArchiveFileSystem
+
+        return ArchiveFileSystem(), location
     if protocol in ("http", "https"):
         from .web import WebFileSystem
 

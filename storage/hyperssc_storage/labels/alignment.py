@@ -8,9 +8,8 @@ import numpy as np
 
 from ..access.cropping import cut_source
 from ..access.files import base_name, digest
-from ..access.readers import BothMasks
 from ..core.errors import InputError
-from ..core.georeference import Georeference, grid_distance
+from ..core.georeference import Georeference, axis_coordinates, grid_distance
 from ..core.source import Reader, Source
 from ..core.windows import Window
 from .grid import SceneGrid
@@ -25,37 +24,26 @@ class Misplaced(InputError):
     """A sound file that does not lie on this scene, though it may on another."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Relaid:
     """A raster with the scene's cells in another order or extent. Zero where it does not reach."""
 
-    reader: Reader
-    steps: tuple[int, int]
-    """-1 along an axis that runs the other way."""
-    covers: Window
-    """Where the raster lies, in the scene's rows and columns."""
+    reader: Reader | None
+    """None is true throughout."""
+    rows: np.ndarray
+    """Its own row for each of the scene's, or -1."""
+    columns: np.ndarray
 
     def read(self, window: Window) -> np.ndarray:
-        part = window.intersect(self.covers)
-        if not part.size:
-            corner = self.reader.read(Window(0, 1, 0, 1))
-            return np.zeros(window.shape + corner.shape[2:], corner.dtype)
-        top = part.top - self.covers.top if self.steps[0] > 0 else self.covers.bottom - part.bottom
-        left = part.left - self.covers.left if self.steps[1] > 0 else self.covers.right - part.right
-        stored = self.reader.read(Window.whole(part.shape).shift(top, left))
-        values = np.zeros(window.shape + stored.shape[2:], stored.dtype)
-        values[part.within(window)] = stored[:: self.steps[0], :: self.steps[1]]
+        rows, columns = self.rows[window.slices[0]], self.columns[window.slices[1]]
+        reached = np.outer(rows >= 0, columns >= 0)
+        if self.reader is None:
+            return reached
+        rows, columns = (np.where(own < 0, max(own.max(), 0), own) for own in (rows, columns))
+        part = Window(int(rows.min()), int(rows.max()) + 1, int(columns.min()), int(columns.max()) + 1)
+        values = self.reader.read(part)[np.ix_(rows - part.top, columns - part.left)]
+        values[~reached] = 0
         return values
-
-
-@dataclass(frozen=True)
-class Inside:
-    part: Window
-
-    def read(self, window: Window) -> np.ndarray:
-        inside = np.zeros(window.shape, bool)
-        inside[window.intersect(self.part).within(window)] = True
-        return inside
 
 
 def require_one_band(layer: Source, role: str) -> None:
@@ -78,6 +66,11 @@ def align_layer(layer: Source, role: str, grid: SceneGrid) -> tuple[Source, bool
 
 
 def _aligned(layer: Source, role: str, grid: SceneGrid) -> Source:
+    if getattr(layer, "coordinates", None) and None in (
+        layer.georeference.transform,
+        grid.georeference.transform,
+    ):
+        layer = _by_coordinates(layer, role, grid)
     try:
         return _of_equal_size(layer, role, grid)
     except Misplaced:
@@ -114,25 +107,81 @@ def _on_same_cells(layer: Source, grid: SceneGrid) -> Source | None:
         return None
     steps, covers = found
     scene = Window.whole(grid.shape)
-    uncut = scene
-    if grid.window is not None and grid.full_shape is not None:
-        uncut = Window.whole(grid.full_shape).shift(-grid.window.top, -grid.window.left)
     shared = covers.intersect(scene)
     # One that sticks out on one side and falls short on another is more likely placed wrongly.
-    if not shared.size or (shared != scene and covers.intersect(uncut) != covers):
+    if not shared.size or (shared != scene and covers.intersect(grid.uncut) != covers):
         return None
-    mask: Reader | None = layer.mask and Relaid(layer.mask, steps, covers)
-    notes: tuple[str, ...] = ()
-    if shared != scene:
-        mask = Inside(shared) if mask is None else BothMasks(mask, Inside(shared))
-        notes = (f"{base_name(layer.name)} covers only {shared} of the scene; the rest counts as empty.",)
+    rows = _places(np.arange(grid.shape[0]), np.arange(covers.top, covers.bottom)[:: steps[0]])
+    columns = _places(np.arange(grid.shape[1]), np.arange(covers.left, covers.right)[:: steps[1]])
+    return _relaid(layer, grid, rows, columns, (steps, covers))
+
+
+def _by_coordinates(layer: Source, role: str, grid: SceneGrid) -> Source:
+    """An xarray array, where it or the scene has coordinates that make no map grid."""
+    uncut, held = grid.uncut, list(layer.coordinates.values())
+    if tuple(map(len, grid.coordinates.values())) == grid.shape:  # A result has those of its window alone.
+        uncut = Window.whole(grid.shape)
+    of_scene = grid.coordinates or axis_coordinates(grid.georeference.cut_to(uncut), uncut.shape)
+    wanted = list(of_scene.values())
+    if any(axis.dtype.kind not in "iuf" for axis in (*held, *wanted)):
+        return layer
+    if wanted:
+        places = list(map(_places, wanted, held))
+        if all(np.array_equal(found, np.arange(len(own))) for found, own in zip(places, held, strict=True)):
+            return layer
+        rows, columns = (
+            found[part] for found, part in zip(places, Window.whole(grid.shape).within(uncut), strict=True)
+        )
+        lies_within = all((found >= 0).sum() == len(own) for found, own in zip(places, held, strict=True))
+        if min(rows.min(), columns.min()) >= 0 or (lies_within and min(rows.max(), columns.max()) >= 0):
+            return _relaid(layer, grid, rows, columns, (rows.tolist(), columns.tolist()))
+        if _count_pixels(held) == _count_pixels(wanted):
+            raise Misplaced(
+                f"The {role} {layer.name} is on another grid: its coordinates are not the scene's. Give it "
+                "the scene's, or pass its bare values."
+            )
+    is_north_up = layer.georeference.transform is not None and not _count_pixels(held)
+    if (np.diff(held[1]) > 0).all() and (np.diff(held[0][:: -1 if is_north_up else 1]) > 0).all():
+        return layer
+    note = f"The coordinates of the {role} {layer.name} cannot be matched with the scene's"
+    return replace(layer, notes=(f"{note}, so its first row and column are taken to be the scene's first.",))
+
+
+def _count_pixels(axes: list[np.ndarray]) -> bool:
+    return all((np.diff(np.sort(axis)) == 1).all() for axis in axes)
+
+
+def _places(wanted: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The index in `held` of each coordinate in `wanted`, or -1."""
+    wanted, order = wanted.astype(float), np.argsort(held, kind="stable")
+    ascending = held[order].astype(float)
+    step = np.diff(np.sort(wanted)).min() if len(wanted) > 1 else 0
+    if (
+        len(wanted) == len(held)
+        and np.abs(np.sort(wanted) - ascending).max() <= _GRID_TOLERANCE_PIXELS * step
+    ):
+        return order[np.argsort(np.argsort(wanted, kind="stable"))]
+    nearest = np.searchsorted((ascending[1:] + ascending[:-1]) / 2, wanted)
+    return np.where(
+        np.abs(ascending[nearest] - wanted) <= _LATTICE_TOLERANCE_PIXELS * step, order[nearest], -1
+    )
+
+
+def _relaid(
+    layer: Source, grid: SceneGrid, rows: np.ndarray, columns: np.ndarray, how: tuple[object, ...]
+) -> Source:
+    share, notes = (rows >= 0).mean() * (columns >= 0).mean(), layer.notes
+    if share < 1:
+        y, x = np.flatnonzero(rows >= 0), np.flatnonzero(columns >= 0)
+        part = f"{Window(y[0], y[-1] + 1, x[0], x[-1] + 1)} of the scene ({share:.1%})"
+        notes = (f"{base_name(layer.name)} covers only {part}; the rest counts as empty.",)
     return replace(
         layer,
-        reader=Relaid(layer.reader, steps, covers),
-        mask=mask,
+        reader=Relaid(layer.reader, rows, columns),
+        mask=Relaid(layer.mask, rows, columns) if layer.mask or share < 1 else None,
         shape=(*grid.shape, 1),
         georeference=grid.georeference,
-        fingerprint=digest(layer.fingerprint, steps, covers),
+        fingerprint=digest(layer.fingerprint, *how),
         notes=notes,
     )
 
@@ -151,9 +200,8 @@ def _lattice_position(layer: Source, grid: SceneGrid) -> tuple[tuple[int, int], 
     places = [(Window.whole(layer.shape).shift(round(top), round(left)), _LATTICE_TOLERANCE_PIXELS)]
     if (rows, columns) == grid.shape:
         places.append((Window.whole(grid.shape), _GRID_TOLERANCE_PIXELS))
-    elif (rows, columns) == grid.full_shape and grid.window is not None:
-        whole = Window.whole(layer.shape).shift(-grid.window.top, -grid.window.left)
-        places.append((whole, _GRID_TOLERANCE_PIXELS))
+    elif (rows, columns) == grid.full_shape:
+        places.append((grid.uncut, _GRID_TOLERANCE_PIXELS))
     for covers, tolerance in places:
         corner = (
             covers.top if row_step > 0 else covers.bottom,

@@ -52,6 +52,8 @@ class ShapeClasses:
     """By part, the index of its shape, after a -1 for none."""
     count: int
     """Of the shapes that lie in the scene."""
+    names_scenes: bool = False
+    """Whether the file says which scene of a campaign each shape is in."""
 
     def read(self, window: Window) -> np.ndarray:
         return self.numbers[self.parts.read(window)]

@@ -24,7 +24,7 @@ _OTHER_CLASS_FIELDS = re.compile(
     r"(landcover|landuse|lulc|lc|cover)(class|type|name|code|id)?"
     r"|category|classes|classtype|gridcode|klasse|classe|clase"
 )
-_ROW_IDENTIFIERS = ("id", "fid", "objectid")
+_ROW_IDENTIFIERS = ("id", "fid", "objectid", "systemindex")
 _SHAPEFILE_NAME_LENGTH = 10
 
 

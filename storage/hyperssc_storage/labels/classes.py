@@ -1,9 +1,10 @@
 """Class numbers and names from the attributes of shapes."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..access.files import base_name
 from ..core.errors import InputError
@@ -15,6 +16,7 @@ from .text import counted, folded, listed
 _INVISIBLE = dict.fromkeys(map(ord, "\x00\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 # Three shapes with three names are three classes; many more are probably plots.
 _MANY_SHAPES = 5
+_COLOUR = re.compile(r"#?([0-9a-f]{6})|#([0-9a-f]{3})", re.I)
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Classes:
     notes: tuple[str, ...] = ()
     is_literal: bool = True
     """False if class 0 was renumbered, spellings were merged or the shapes' own names were passed over."""
+    colours: dict[int, str] = field(default_factory=dict)
 
 
 def class_key(name: str) -> str:
@@ -82,6 +85,21 @@ def classes_of(fields: Fields, chosen: ClassFields, file: str, place: Callable[[
         tuple(notes),
         not (zero_as or (merged and chosen.number is None) or chosen.passed_over),
     )
+
+
+def colour_field(fields: Fields) -> str | None:
+    """One that holds only words, such as "red", may be the class itself."""
+    named = (field for field in fields if folded(field) in ("colour", "color"))
+    return next((f for f in named if any(map(_COLOUR.fullmatch, fields[f])) or not any(fields[f])), None)
+
+
+def colours_of(numbers: Sequence[int], cells: Sequence[str]) -> dict[int, str]:
+    """The commonest colour of each class that has any, as #rrggbb."""
+    colours: dict[int, str] = {}
+    for (number, cell), _ in Counter(zip(numbers, cells, strict=True)).most_common():
+        if number and (code := _COLOUR.fullmatch(cell.lower())):
+            colours.setdefault(number, "#" + (code[1] or "".join(2 * digit for digit in code[2])))
+    return dict(sorted(colours.items()))
 
 
 def _one_spelling(cells: Sequence[str]) -> tuple[list[str], list[str]]:

@@ -1,4 +1,4 @@
-"""GeoJSON. GDAL gets the bare geometries: it would fetch a linked `crs`, and retype the properties."""
+"""GeoJSON, by `json` and Shapely. GDAL would fetch a linked `crs`, and drops a faulty ring in silence."""
 
 import json
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.georeference import crs_name
-from .layers import VectorLayer, fields_of, private_copy, read_with_gdal, refuse_paths_in_crs
+from .layers import VectorLayer, fields_of, refuse_paths_in_crs
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
 
@@ -20,76 +20,48 @@ def recognises(head: str) -> bool:
 
 
 def read_geojson(text: str, file: str, layer_name: str) -> VectorLayer:
+    """One document, or a sequence of them."""
+    documents, features, decoder, end, where = [], [], json.JSONDecoder(), 0, ""
     try:
-        documents = _documents(text)
-        features = [feature for document in documents for feature in _features(document)]
+        while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
+            document, end = decoder.raw_decode(text, gap.end())
+            documents.append(document)
+            is_geometry = "coordinates" in document or "geometries" in document
+            features += [{"geometry": document}] if is_geometry else document.get("features", [document])
+        crs = _declared_crs(documents[0].get("crs"), file)
         fields = fields_of([feature.get("properties") or {} for feature in features])
-        geometries = _geometries([feature.get("geometry") for feature in features])
-        crs = _declared_crs(documents[0], file)
-    except InputError:
+        geometries = np.full(len(features), None, object)
+        for index, feature in enumerate(features):
+            where = f", in feature {index + 1}"
+            geometries[index] = _geometry(feature["geometry"]) if feature.get("geometry") else None
+    except (InputError, MemoryError):
         raise
-    except (AttributeError, LookupError, OverflowError, RecursionError, TypeError, ValueError) as error:
-        raise InputError(f"{file} is not valid GeoJSON: {error}. Export it again.") from None
+    except Exception as error:  # Any member may be of any type.
+        raise InputError(f"{file} is not valid GeoJSON: {error}{where}. Export it again.") from None
     return VectorLayer(layer_name, fields, geometries, crs, degrees_by_default=True)
 
 
-def _documents(text: str) -> list[Any]:
-    """One, or a sequence of them."""
-    documents, decoder, end = [], json.JSONDecoder(), 0
-    while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
-        document, end = decoder.raw_decode(text, gap.end())
-        documents.append(document)
-    return documents
+def _geometry(given: dict[str, Any]) -> Any:
+    import shapely.geometry
+
+    if (kind := given["type"].lower()) == "geometrycollection":
+        return shapely.GeometryCollection(list(map(_geometry, given["geometries"])))
+    if kind.removeprefix("multi") not in ("point", "linestring", "polygon"):
+        raise ValueError(f"{given['type'][:40]!r} is not a type of geometry")
+    return shapely.geometry.shape({"type": kind, "coordinates": _in_plane(given["coordinates"] or [])})
 
 
-def _features(document: dict[str, Any]) -> list[dict[str, Any]]:
-    if "coordinates" in document or "geometries" in document:
-        return [{"geometry": document}]
-    return document.get("features", [document])
+def _in_plane(nested: list[Any]) -> list[Any]:
+    """Without heights and measures, which only some vertices may have."""
+    if not nested or isinstance(nested[0], list):
+        return [_in_plane(member) for member in nested if member]
+    if len(nested) < 2 or None in nested[:2] or not math.isfinite(float(nested[0]) + float(nested[1])):
+        raise ValueError("a vertex is not two numbers")
+    return [float(nested[0]), float(nested[1])]
 
 
-def _geometries(given: list[Any]) -> np.ndarray:
-    import shapely
-
-    if not any(given):
-        return np.full(len(given), None, object)
-    vertices: list[list[list[float]]] = [[] for _ in given]
-    features = [
-        {"type": "Feature", "properties": {}, "geometry": _bare(geometry, found) if geometry else None}
-        for geometry, found in zip(given, vertices, strict=True)
-    ]
-    content = json.dumps({"type": "FeatureCollection", "features": features}).encode()
-    with private_copy({".geojson": content}) as stem:
-        geometries = read_with_gdal(stem + ".geojson", "").geometries
-    # GDAL passes over what it cannot read, without an error.
-    lost = shapely.get_num_coordinates(geometries) < list(map(len, vertices))
-    if lost.any():
-        raise ValueError(f"the geometry of feature {lost.argmax() + 1} cannot be read")
-    geometries[shapely.is_missing(geometries) & np.array(list(map(bool, given)))] = shapely.Point()
-    return geometries
-
-
-def _bare(geometry: dict[str, Any], vertices: list[list[float]]) -> dict[str, Any]:
-    """Nothing but its type and two numbers for each vertex, which are also added to `vertices`."""
-
-    def plain(nested: list[Any]) -> list[Any]:
-        if not nested or isinstance(nested[0], list):
-            return [plain(member) for member in nested if member]
-        vertices.append([float(nested[0]), float(nested[1])])
-        if not math.isfinite(sum(vertices[-1])):
-            raise ValueError("a vertex is not a number")
-        return vertices[-1]
-
-    kind = geometry["type"]
-    if kind == "GeometryCollection":
-        return {"type": kind, "geometries": [_bare(member, vertices) for member in geometry["geometries"]]}
-    if kind.removeprefix("Multi") not in ("Point", "LineString", "Polygon"):
-        raise ValueError(f"{kind[:40]!r} is not a type of geometry")
-    return {"type": kind, "coordinates": plain(geometry["coordinates"] or [])}
-
-
-def _declared_crs(document: dict[str, Any], file: str) -> str | None:
-    if not (member := document.get("crs")):
+def _declared_crs(member: Any, file: str) -> str | None:
+    if not member:
         return None
     properties = {"name": member} if isinstance(member, str) else member.get("properties", {})
     code = properties.get("code")

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..core.georeference import Georeference
 from ..core.source import OrthoGrid, Source
 from ..core.windows import Window
@@ -15,10 +17,21 @@ class SceneGrid:
     """The part of its file that the scene is, if it was cut."""
     full_shape: tuple[int, int] | None = None
     ortho: OrthoGrid | None = None
+    coordinates: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
+    """As in `Source`."""
+    stem: str | None = None
+    """Its name in a campaign, by which the points of a sample say which scene they are in."""
 
     @classmethod
     def of(cls, source: Source) -> "SceneGrid":
-        return cls(source.shape[:2], source.georeference, source.window, source.full_shape, source.ortho)
+        place = source.georeference, source.window, source.full_shape, source.ortho
+        return cls(source.shape[:2], *place, getattr(source, "coordinates", {}))
+
+    @property
+    def uncut(self) -> Window:
+        """The whole file, in the scene's rows and columns."""
+        whole = Window.whole(self.full_shape or self.shape)
+        return whole.shift(-self.window.top, -self.window.left) if self.window and self.full_shape else whole
 
     @property
     def is_swath(self) -> bool:

@@ -1,19 +1,17 @@
-"""KML. GDAL gets the bare geometries, since styles, schemas and links may all name other files."""
+"""KML, by expat and Shapely. GDAL loses holes that share one boundary, and data that has no schema."""
 
 import re
 from collections.abc import Iterator
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, SubElement
+from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 import numpy as np
 
 from ..access.files import base_name
 from ..core.errors import InputError
-from .layers import LONGITUDE_LATITUDE, VectorLayer, fields_of, private_copy, read_with_gdal
+from .layers import LONGITUDE_LATITUDE, VectorLayer, fields_of
 from .text import decode_with_note
-
-_GEOMETRIES = ("Point", "LineString", "LinearRing", "Polygon", "MultiGeometry")
-_GEOMETRY_PARTS = (*_GEOMETRIES, "outerBoundaryIs", "innerBoundaryIs", "coordinates")
 
 
 def recognises(head: str) -> bool:
@@ -22,39 +20,35 @@ def recognises(head: str) -> bool:
 
 def read_kml(content: bytes, file: str, layer_name: str) -> list[VectorLayer]:
     """A layer for each folder."""
-    root, notes = _parsed(content, file)
-    if any("://" in (link.findtext("*/href") or "") for link in root.iter("NetworkLink")):
-        notes += (f"{base_name(file)}: its network links are not followed.",)
-    placemarks = list(_placemarks(root, layer_name))
-    geometries = _geometries([placemark for _, placemark in placemarks])
-    folders: dict[str, list[int]] = {}
-    for index, (folder, _) in enumerate(placemarks):
-        folders.setdefault(folder, []).append(index)
-    return [
-        VectorLayer(
-            folder,
-            fields_of([_attributes(placemarks[index][1]) for index in members]),
-            geometries[members],
-            LONGITUDE_LATITUDE,
-            notes=notes,
-        )
-        for folder, members in folders.items()
-    ]
-
-
-def _parsed(content: bytes, file: str) -> tuple[Element, tuple[str, ...]]:
     text, notes = decode_with_note(content, file)
     if notes and (declared := re.match(r"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", text, re.I)):
         text, notes = content.decode(declared[1]), ()
     if "<!ENTITY" in text:
         raise InputError(f"{file} defines XML entities, which are not expanded. Export it again.")
+    folders: dict[str, list[tuple[dict[str, str | None], Any]]] = {}
     try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
+        root = _parsed(text)
+        for folder, placemark in _placemarks(root, layer_name):
+            folders.setdefault(folder, []).append((_attributes(placemark), _geometry(placemark)))
+    except (expat.ExpatError, ValueError) as error:
         raise InputError(f"{file} is not valid KML: {error}. Export it again.") from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    return root, notes
+    if any("://" in (link.findtext("*/href") or "") for link in root.iter("NetworkLink")):
+        notes += (f"{base_name(file)}: its network links are not followed.",)
+    columns = {folder: zip(*placemarks, strict=True) for folder, placemarks in folders.items()}
+    return [
+        VectorLayer(folder, fields_of(rows), np.array(shapes, object), LONGITUDE_LATITUDE, notes=notes)
+        for folder, (rows, shapes) in columns.items()
+    ]
+
+
+def _parsed(text: str) -> Element:
+    """Without namespaces, since ArcMap uses prefixes that it does not declare."""
+    tree, parser = TreeBuilder(), expat.ParserCreate()
+    parser.StartElementHandler = lambda tag, attributes: tree.start(tag.rpartition(":")[2], attributes)
+    parser.EndElementHandler = lambda tag: tree.end(tag.rpartition(":")[2])
+    parser.CharacterDataHandler = tree.data
+    parser.Parse(text.lstrip(), True)
+    return tree.close()
 
 
 def _placemarks(container: Element, folder: str) -> Iterator[tuple[str, Element]]:
@@ -74,32 +68,25 @@ def _attributes(placemark: Element) -> dict[str, str | None]:
     }
 
 
-def _geometries(placemarks: list[Element]) -> np.ndarray:
-    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = SubElement(root, "Document")
-    for index, placemark in enumerate(placemarks):
-        if (geometry := next((child for child in placemark if child.tag in _GEOMETRIES), None)) is not None:
-            bare = SubElement(document, "Placemark")
-            SubElement(bare, "name").text = str(index)
-            _copy_geometry(geometry, bare)
-    geometries = np.full(len(placemarks), None, object)
-    if len(document):
-        with private_copy(
-            {".kml": ElementTree.tostring(root, xml_declaration=True, encoding="utf-8")}
-        ) as stem:
-            layer = read_with_gdal(stem + ".kml", "")
-        geometries[list(map(int, layer.fields["Name"]))] = layer.geometries
-    return geometries
+def _geometry(element: Element) -> Any:
+    """None for anything else, and for too few vertices, as a stray click leaves."""
+    import shapely
+
+    if element.tag in ("Placemark", "MultiGeometry"):
+        parts = [part for part in map(_geometry, element) if part is not None]
+        return shapely.GeometryCollection(parts) if len(parts) > 1 else next(iter(parts), None)
+    if element.tag == "Polygon":
+        outer = _vertices(element.find("outerBoundaryIs//coordinates"))
+        holes = map(_vertices, element.iterfind("innerBoundaryIs//coordinates"))
+        return shapely.Polygon(outer, [hole for hole in holes if len(hole) > 2]) if len(outer) > 2 else None
+    vertices = _vertices(element.find("coordinates"))
+    if element.tag == "Point" and vertices:
+        return shapely.Point(vertices[0])
+    is_line = element.tag in ("LineString", "LinearRing") and len(vertices) > 1
+    return shapely.LineString(vertices) if is_line else None
 
 
-def _copy_geometry(element: Element, parent: Element) -> None:
-    if element.tag == "innerBoundaryIs" and len(element) > 1:  # Google Earth allows several holes in one.
-        for ring in element.iter("LinearRing"):
-            _copy_geometry(ring, SubElement(parent, element.tag))
-        return
-    copy = SubElement(parent, element.tag)
-    if element.tag == "coordinates":
-        copy.text = re.sub(r"\s*,\s*", ",", " ".join((element.text or "").split()))
-    for child in element:
-        if child.tag in _GEOMETRY_PARTS:
-            _copy_geometry(child, copy)
+def _vertices(coordinates: Element | None) -> list[tuple[float, float]]:
+    text = "" if coordinates is None else " ".join((coordinates.text or "").split())
+    vertices = (vertex.split(",")[:2] for vertex in re.sub(" ?, ?", ",", text).split())
+    return [(float(x), float(y)) for x, y in vertices]

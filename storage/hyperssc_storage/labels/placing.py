@@ -8,11 +8,12 @@ import numpy as np
 from ..access.files import base_name
 from ..access.gdal_access import gdal_settings
 from ..core.errors import InputError
-from ..core.georeference import pixel_positions, rasterio_crs, reproject_points
+from ..core.georeference import is_geographic, pixel_positions, rasterio_crs, reproject_points
 from ..core.messages import option
 from .alignment import Misplaced
 from .grid import SceneGrid
 from .layers import LONGITUDE_LATITUDE, VectorLayer
+from .text import folded
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +23,6 @@ class Placed:
     by_coordinates: bool
     """If so, they are on the scene's `map_grid`."""
     notes: tuple[str, ...] = ()
-
-
-def require_map_grid(grid: SceneGrid, file: str, remedy: str) -> SceneGrid:
-    if grid.map_grid is None:
-        raise Misplaced(f"{file} is in map coordinates, but the scene is not on a map grid. {remedy}")
-    return grid.map_grid
 
 
 def in_scene(geometries: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -42,8 +37,16 @@ def in_scene(geometries: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     return near
 
 
-def place_layers(layers: list[VectorLayer], grid: SceneGrid, file: str) -> Placed:
-    placed = [place_layer(layer, grid, file) for layer in layers]
+def place_layers(layers: list[VectorLayer], grid: SceneGrid, file: str, remedy: str) -> Placed:
+    """`remedy` is for map coordinates on a scene that has none."""
+    if grid.map_grid is None:
+        if (on_image := _place_on_image(layers, grid, file)) is None:
+            raise Misplaced(
+                f"{file} is in map coordinates, but the scene is not on a map grid. " + remedy + " Shapes "
+                "that name no coordinate system are read as x = column, y = −row."
+            )
+        return on_image
+    placed = [place_layer(layer, grid.map_grid, file) for layer in layers]
     notes = tuple(dict.fromkeys(note for part in placed for note in part.notes))
     return Placed(np.concatenate([part.geometries for part in placed]), True, notes)
 
@@ -75,15 +78,39 @@ def place_layer(layer: VectorLayer, grid: SceneGrid, file: str) -> Placed:
 
 
 def place_pixels(rows: np.ndarray, columns: np.ndarray, grid: SceneGrid, file: str, of_map: bool) -> Placed:
+    return _from_corner(points_at(columns + 0.5, rows + 0.5), grid, file, of_map, "row and column")
+
+
+def _place_on_image(layers: list[VectorLayer], grid: SceneGrid, file: str) -> Placed | None:
+    """As a GIS shows an image without georeferencing. None for shapes that were drawn on a map."""
+    import shapely
+
+    geometries = np.concatenate([layer.geometries for layer in layers])
+    points = shapely.get_coordinates(geometries)
+    # Degrees from the south-east of the globe would all fall on a pixel or two.
+    if any(layer.crs for layer in layers) or (len(points) > 1 and 0 < np.ptp(points, axis=0).max() < 1):
+        return None
+    fields = {folded(field) for layer in layers for field in layer.fields}
+    is_ours = "cluster" in fields or fields >= {"class", "colour", "pixels"}
+    # Our exports once had y = +row.
+    sign, way = (1, "y = row") if is_ours and (points[:, 1] >= 0).all() else (-1, "y = −row")
+    geometries = shapely.transform(geometries, lambda vertices: vertices * (1, sign))
+    placed = _from_corner(geometries, grid, file, is_ours, f"x = column and {way}")
+    return placed if in_scene(placed.geometries, grid.shape).any() else None
+
+
+def _from_corner(geometries: np.ndarray, grid: SceneGrid, file: str, of_map: bool, way: str) -> Placed:
     """Rows and columns count from the corner of the cube's file, or with `of_map` from that of the window."""
-    note = f"{base_name(file)}: placed by row and column, counted from 0"
-    if grid.window is not None:
+    import shapely
+
+    note = f"{base_name(file)}: placed by {way}, counted from 0"
+    if (window := grid.window) is not None:
         note += " at the corner of the " + (
             option("--window") if of_map else "whole image, not of the " + option("--window")
         )
         if not of_map:
-            rows, columns = rows - grid.window.top, columns - grid.window.left
-    return Placed(points_at(columns + 0.5, rows + 0.5), False, (note + ".",))
+            geometries = shapely.transform(geometries, lambda vertices: vertices - (window.left, window.top))
+    return Placed(geometries, False, (note + ".",))
 
 
 def points_at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -113,17 +140,34 @@ def _on_grid(geometries: np.ndarray, crs: str | None, grid: SceneGrid, file: str
                     "system. Check the layer's system, and clip it to the scene's surroundings."
                 )
         points = projected
-    if own == LONGITUDE_LATITUDE:  # A scene's longitudes may run from 0 to 360.
-        centre = transform[2] + (transform[0] * grid.shape[1] + transform[1] * grid.shape[0]) / 2
-        firsts = points[np.searchsorted(owners, owners), 0]
-        if abs(centre) > 180 or abs(transform[2]) > 180:
-            points[:, 0] -= 360 * np.round((firsts - centre) / 360) * (np.abs(firsts) <= 360)
     lost = ~np.isfinite(points).all(axis=1)
-    placed = shapely.set_coordinates(
-        geometries.copy(), pixel_positions(transform, np.where(lost[:, None], 0, points))
-    )
-    placed[owners[lost]] = shapely.Point()
+    points = np.where(lost[:, None], 0, points)
+    corners = _corners(grid)[0]
+    wraps = is_geographic(own) and max(np.abs(corners).max(), np.abs(points[:, 0]).max(initial=0)) > 180
+    if wraps:
+        # An edge that leaps nearly round the globe crosses the antimeridian. One of 360° spans the globe.
+        leaps = np.diff(points[:, 0], prepend=0)
+        turns = np.cumsum(np.sign(leaps) * ((np.abs(leaps) > 300) & (np.abs(leaps) < 360)))
+        points[:, 0] -= 360 * (turns - turns[np.searchsorted(owners, owners)])
+    copies = []
+    for turn in (0, -360, 360) if wraps else (0,):
+        positions = pixel_positions(transform, points + np.array([turn, 0]))
+        copies.append(shapely.set_coordinates(geometries.copy(), positions))
+        copies[-1][owners[lost]] = shapely.Point()
+    placed = copies[0]
+    for copy in copies[1:]:
+        shown, also = in_scene(placed, grid.shape), in_scene(copy, grid.shape)
+        placed[also & ~shown] = copy[also & ~shown]
+        for index in np.flatnonzero(also & shown):
+            placed[index] = shapely.GeometryCollection([placed[index], copy[index]])
     return placed
+
+
+def _corners(grid: SceneGrid) -> np.ndarray:
+    """(2, 4): the x and the y of each."""
+    rows, columns = grid.shape
+    corners = [(0, columns, 0, columns), (0, 0, rows, rows), (1, 1, 1, 1)]
+    return np.reshape(np.array(grid.georeference.transform), (2, 3)) @ corners
 
 
 def _reprojected(points: np.ndarray, from_crs: str, to_crs: str) -> np.ndarray:
@@ -136,11 +180,9 @@ def _near_scene(geometries: np.ndarray, crs: str, grid: SceneGrid) -> np.ndarray
     import shapely
     from rasterio.warp import transform_bounds
 
-    rows, columns = grid.shape
-    corners = [(0, columns, 0, columns), (0, 0, rows, rows), (1, 1, 1, 1)]
-    x, y = np.reshape(np.array(grid.georeference.transform), (2, 3)) @ corners
-    systems = rasterio_crs(grid.georeference.crs), rasterio_crs(crs)
+    x, y = _corners(grid)
     with suppress(Exception), gdal_settings():  # GDAL's errors have no public base class.
+        systems = rasterio_crs(grid.georeference.crs), rasterio_crs(crs)
         west, south, east, north = transform_bounds(*systems, x.min(), y.min(), x.max(), y.max())
         left, bottom, right, top = shapely.bounds(geometries).T
         crosses_antimeridian = west > east

@@ -1,27 +1,31 @@
-"""Classes from a table of points."""
+"""Classes from a table of points, or of shapes in a column of WKT or GeoJSON."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from ..access.files import base_name, suffix_of
 from ..core.errors import InputError
-from ..core.source import LabelRaster
 from ..formats.request import InputFile
+from .geojson import read_geojson
 from .grid import SceneGrid
 from .layers import LONGITUDE_LATITUDE, VectorLayer, cell_text
-from .placing import Placed, in_scene, place_layer, place_pixels, points_at, require_map_grid
-from .shape_labels import ClassChoice, labels_of
+from .placing import Placed, in_scene, place_layer, place_layers, place_pixels, points_at
+from .shape_labels import ClassChoice, ClassedShapes
 from .tables import Table, find_header, read_table
-from .text import counted, folded
+from .text import counted, folded, listed
+from .vector_files import VectorFile
 
 Pair = tuple[str, str]
 _PIXELS = (("row", "column"), ("row", "col"))
 _PROJECTED = (("x", "y"), ("easting", "northing"), ("point_x", "point_y"), ("xcoord", "ycoord"))
 _DEGREES = (("longitude", "latitude"), ("lon", "lat"), ("long", "lat"), ("lng", "lat"))
 _POSITIONS = (*_PIXELS, *_PROJECTED, *_DEGREES)
-_WANTED = "the columns row and column, x and y, or longitude and latitude"
+_SHAPES = ("wkt", ".geo", "geometry", "geom", "the_geom", "wkt_geom", "geometry_wkt")
+_SRID = re.compile(r"^SRID=(\d+);", re.I)
+_WANTED = "the columns row and column, x and y, longitude and latitude, or WKT"
 # What R, pandas, databases and spreadsheets write for an empty cell.
 _EMPTY = re.compile(r"(?i:#?n/a|null|nan|<na>)|NA|\\N|[-–—?.]|#[A-Z/0]+[!?]")
 _WHOLE_NUMBER = re.compile(r"['+]?(\d+)(?:[.,]0+)?")
@@ -36,17 +40,39 @@ def recognises(request: InputFile) -> bool:
     return may_be_table and find_header(text.split("\n"), _POSITIONS) is not None
 
 
-def point_labels(request: InputFile, grid: SceneGrid, choice: ClassChoice) -> LabelRaster:
-    table = read_table(request.location, _POSITIONS, _WANTED)
+def read_points(request: InputFile) -> Table | VectorFile:
+    return points_or_shapes(read_table(request.location, (*_POSITIONS, *zip(_SHAPES)), _WANTED))
+
+
+def points_or_shapes(table: Table) -> Table | VectorFile:
+    if _present(table, _POSITIONS):
+        return table
+    if (column := table.find(*_SHAPES)) is None:
+        raise InputError(f"{table.name} has {listed(table.headings)}. Give it {_WANTED}.")
+    import shapely
+
+    cells = ["" if _EMPTY.fullmatch(cell) else cell for cell in table.texts(column)]
+    if any(cell.startswith("{") for cell in cells):
+        layer = read_geojson("\n".join(cell or "{}" for cell in cells), f"{column!r} of {table.name}", "")
+    else:
+        codes = {found[1] for cell in cells if (found := _SRID.match(cell))}
+        shapes = shapely.from_wkt([_SRID.sub("", cell) or None for cell in cells], on_invalid="fix")
+        for row, cell, shape in zip(table.rows, cells, shapes, strict=True):
+            if cell and shape is None:
+                raise InputError(f"Line {row.line} of {table.name} has {cell[:40]!r}, not WKT. Correct it.")
+        if len(codes) > 1:
+            raise InputError(f"{table.name} has shapes in several systems. Export them in one.")
+        layer = VectorLayer("", {}, shapely.force_2d(shapes), f"EPSG:{codes.pop()}" if codes else None)
+    layer = replace(layer, fields=_fields(table, {column}), notes=table.notes)
+    return VectorFile(table.name, [layer], _content(table), (table.name,))
+
+
+def classed_points(table: Table, grid: SceneGrid, choice: ClassChoice, every_row: bool) -> ClassedShapes:
     if not table.rows:
         raise InputError(f"{table.name} has headings but no points. Add a row for each.")
     pairs = [_present(table, kind) for kind in (_PIXELS, _PROJECTED, _DEGREES)]
-    not_classes = {heading for pair in pairs if pair for heading in pair} | {""}
-    fields = {
-        heading: list(map(_class_cell, table.texts(heading)))
-        for heading in table.headings
-        if heading not in not_classes and table.headings.count(heading) == 1
-    }
+    positions = {heading for pair in pairs if pair for heading in pair}
+    fields = _fields(table, positions | {table.find(*_SHAPES)})
     for heading in filter(None, ("class", choice.field)):
         if (found := table.find(heading)) is not None:  # Refuses two such columns that disagree.
             fields[found] = list(map(_class_cell, table.texts(found)))
@@ -57,18 +83,31 @@ def point_labels(request: InputFile, grid: SceneGrid, choice: ClassChoice) -> La
     if list(fields) == [cluster] and choice.field is None:
         fields.clear()
     classes = choice.classes(fields, len(table.rows), table.name, lambda row: f"Line {table.rows[row].line}")
-    placed = _place(table.where(classes.numbers), grid, *pairs, is_suggested=cluster is not None)
+    wanted = np.array(classes.numbers) >= (0 if every_row else 1)
+    placed = _place(table.where(wanted.tolist()), grid, *pairs, is_suggested=cluster is not None)
     geometries = np.full(len(table.rows), None, object)
-    geometries[np.flatnonzero(classes.numbers)] = placed.geometries
-    return labels_of(
+    geometries[wanted] = placed.geometries
+    return ClassedShapes(
         replace(placed, geometries=geometries, notes=table.notes + placed.notes),
         classes,
-        grid,
+        {heading: table.texts(heading) for heading in _fields(table, positions)},
         table.name,
-        (repr((table.headings, [row.cells for row in table.rows])), choice.field),
+        (_content(table), choice.field),
         "point",
         "their columns (x and y are in the scene's coordinate system)",
     )
+
+
+def _fields(table: Table, without: Collection[str | None]) -> dict[str, list[str]]:
+    return {
+        heading: list(map(_class_cell, table.texts(heading)))
+        for heading in table.headings
+        if heading and heading not in without and table.headings.count(heading) == 1
+    }
+
+
+def _content(table: Table) -> str:
+    return repr((table.headings, [row.cells for row in table.rows]))
 
 
 def _present(table: Table, pairs: tuple[Pair, ...]) -> Pair | None:
@@ -106,8 +145,11 @@ def _place(
                 raise
         if by_pixel is not None and needed:
             return by_pixel
-    map_grid = require_map_grid(grid, table.name, "Give each point's row and column instead.")
-    pair, placed = _by_coordinates(table, map_grid, projected, degrees)
+    if grid.map_grid is None:
+        points = points_at(*_numbers(table, projected or degrees or _DEGREES[0]))
+        layer = VectorLayer("", {}, points, None if projected else LONGITUDE_LATITUDE)
+        return place_layers([layer], grid, table.name, "Give each point's row and column instead.")
+    pair, placed = _by_coordinates(table, grid.map_grid, projected, degrees)
     name = base_name(table.name)
     notes = [f"{name}: placed by {pair[0]!r} and {pair[1]!r}.", *placed.notes]
     if by_pixel is None or grid.is_swath:

@@ -82,6 +82,22 @@ def raster_labels(stored: Source, role: str, grid: SceneGrid | None, *, is_map: 
     return labels
 
 
+def aligned_labels(labels: LabelRaster, role: str, grid: SceneGrid) -> LabelRaster:
+    """A result's map, laid over `grid` as a file of it would be."""
+    shape, dtype = (*labels.shape, 1), np.dtype(np.int32)
+    source = Source(_OneBand(labels.reader), labels.name, "result", shape, dtype, labels.fingerprint)
+    aligned = raster_labels(replace(source, georeference=labels.georeference), role, grid)
+    return replace(aligned, class_names=labels.class_names, class_colours=labels.class_colours)
+
+
+@dataclass(frozen=True)
+class _OneBand:
+    reader: Reader
+
+    def read(self, window: Window) -> np.ndarray:
+        return self.reader.read(window)[..., None]
+
+
 def _class_numbers(layer: Source, role: str) -> ClassNumbers:
     return ClassNumbers(layer.reader, layer.mask, stored_nodata(layer), f"{role} {layer.name}")
 

@@ -1,4 +1,4 @@
-"""Classes from the shapes of a vector file."""
+"""Shapes with their classes, as a raster of labels or as single points."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,12 +13,13 @@ from ..core.georeference import Georeference
 from ..core.messages import option
 from ..core.source import LabelRaster
 from .alignment import Misplaced
-from .burning import burn
+from .burning import burn, single_parts
 from .class_fields import LAYER_FIELD, Fields, NoClassField, choose_fields, is_number, names_each_shape
-from .classes import Classes, classes_of
+from .classes import Classes, classes_of, colour_field, colours_of
 from .grid import SceneGrid
 from .layers import VectorLayer
-from .placing import Placed, place_layers, place_pixels, require_map_grid
+from .placing import Placed, in_scene, place_layers, place_pixels
+from .swaths import swath_pixels
 from .text import counted, folded, listed
 from .vector_files import VectorFile, several_layers_note
 
@@ -28,10 +29,21 @@ class ClassChoice:
     field: str | None = None
     optional: bool = False
     """Where only the places matter, shapes need no class."""
+    ignored: bool = False
+    """All shapes count alike, whatever their fields hold."""
 
     def classes(self, fields: Fields, count: int, file: str, place: Callable[[int], str]) -> Classes:
+        if self.ignored:
+            return Classes([1] * count, {})
+        colour = colour_field(fields)
+        colours, others = (
+            fields.get(colour or "") or [""] * count,
+            {colour, _scene_field(fields)} - {self.field},
+        )
+        fields = {field: cells for field, cells in fields.items() if field not in others}
         if not self.optional:
-            return classes_of(fields, choose_fields(fields, file, self.field), file, place)
+            classes = classes_of(fields, choose_fields(fields, file, self.field), file, place)
+            return replace(classes, colours=colours_of(classes.numbers, colours))
         for field in (self.field, None):
             with suppress(NoClassField):
                 used = choose_fields(fields, file, field).used
@@ -40,17 +52,120 @@ class ClassChoice:
         return Classes([1] * count, {})
 
 
-def vector_labels(file: VectorFile, grid: SceneGrid, choice: ClassChoice, role: str) -> LabelRaster:
+@dataclass(frozen=True, eq=False)
+class LabelledPoints:
+    """An entry for each point in the scene, however many share a pixel."""
+
+    name: str
+    rows: np.ndarray
+    columns: np.ndarray
+    classes: np.ndarray
+    """0 where none is given."""
+    class_names: dict[int, str]
+    fields: dict[str, list[str]]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ClassedShapes:
+    placed: Placed
+    classes: Classes
+    fields: Fields
+    file: str
+    identity: tuple[str, str | None]
+    """The file's content and the chosen field."""
+    noun: str
+    suspect: str
+    """What to check if nothing lies in the scene."""
+
+    def labels(self, grid: SceneGrid) -> LabelRaster:
+        numbers, own = np.array(self.classes.numbers, np.int32), self._of_scene(grid)
+        used = own & (numbers > 0) & np.not_equal(self.placed.geometries, np.array(None))
+        shapes = replace(self.placed, geometries=self.placed.geometries[used])
+        reader, inside = burn(shapes, numbers[used], grid)
+        notes = self._notes(own, used, inside)
+        # Stores keep the fingerprint, so it must stay as it is for a file that is read literally.
+        settled = [] if self.classes.is_literal else ["settled"]
+        fingerprint = digest(*self.identity, grid.shape, grid.georeference, *settled)
+        georeference = grid.georeference
+        if not self.placed.by_coordinates:
+            georeference = Georeference()
+        elif (
+            grid.is_swath and grid.ortho is not None
+        ):  # Empty would say that they fit any scene of this size.
+            georeference = replace(georeference, crs=grid.ortho.georeference.crs)
+        reader = replace(reader, names_scenes=_scene_field(self.fields) is not None)
+        names, colours = self.classes.names, self.classes.colours
+        return LabelRaster(reader, self.file, grid.shape, fingerprint, georeference, names, notes, colours)
+
+    def points(self, grid: SceneGrid) -> LabelledPoints:
+        import shapely
+
+        own, via_lookup = self._of_scene(grid), self.placed.by_coordinates and grid.is_swath
+        if (shapely.get_dimensions(self.placed.geometries) > 0).any():
+            raise InputError(f"{self.file} holds polygons or lines. Give single points.")
+        parts, owners = single_parts(np.where(own, self.placed.geometries, np.array(None)))
+        near = in_scene(parts, ((via_lookup and grid.map_grid) or grid).shape)
+        pixels, owners = shapely.get_coordinates(parts[near])[:, ::-1].astype(int), owners[near]
+        if via_lookup:
+            pixels = swath_pixels(pixels, grid)
+            pixels, owners = pixels[(pixels >= 0).all(axis=1)], owners[(pixels >= 0).all(axis=1)]
+        used = own & np.not_equal(self.placed.geometries, np.array(None))
+        notes = self._notes(own, used, np.isin(np.flatnonzero(used), owners))
+        fields = {field: [cells[owner] for owner in owners] for field, cells in self.fields.items()}
+        numbers = np.array(self.classes.numbers)[owners]
+        return LabelledPoints(
+            self.file, pixels[:, 0], pixels[:, 1], numbers, self.classes.names, fields, notes
+        )
+
+    def _of_scene(self, grid: SceneGrid) -> np.ndarray:
+        if grid.stem is None or (field := _scene_field(self.fields)) is None:
+            return np.ones(len(self.classes.numbers), bool)
+        # A spreadsheet takes the zeros off "007".
+        return np.array(
+            [cell.lstrip("0") == grid.stem.lstrip("0") or not cell for cell in self.fields[field]]
+        )
+
+    def _notes(self, own: np.ndarray, used: np.ndarray, inside: np.ndarray) -> tuple[str, ...]:
+        """`inside` has an entry for each shape that is `used`."""
+        if not inside.any():
+            raise Misplaced(
+                f"None of the {self.noun}s in {self.file} lies in the scene. Check {self.suspect} and "
+                + option("--window")
+                + "."
+            )
+        name, notes = base_name(self.file), [*self.classes.notes, *self.placed.notes]
+        numbers = np.array(self.classes.numbers)
+        classed = own & (numbers > 0)
+        for skipped, reason in ((own & ~classed, "with no class"), (classed & ~used, "with no position")):
+            if skipped.any():
+                notes.append(f"{name}: skipped {counted(skipped.sum(), self.noun)} {reason}.")
+        if not inside.all():
+            note = (
+                f"{name}: skipped {(~inside).sum():,} of {counted(len(inside), self.noun)} outside the scene."
+            )
+            if lost := np.setdiff1d(numbers[classed], numbers[used][inside]).tolist():
+                note += (
+                    f" That leaves none of {listed(self.classes.names.get(n, f'class {n}') for n in lost)}."
+                )
+            notes.append(note)
+        return tuple(dict.fromkeys(notes))
+
+
+def classed_features(file: VectorFile, grid: SceneGrid, choice: ClassChoice, role: str) -> ClassedShapes:
     layers = _layers_with_classes(file, choice)
     fields = _joined_fields(layers)
     geometries = np.concatenate([layer.geometries for layer in layers])
     pixels = _rows_and_columns(fields, geometries)
     is_suggested = "cluster" in map(folded, fields)
+    remedy = f"Give the {role} as a raster of the scene's size, or as points with a row and a column."
     if pixels is not None and (grid.map_grid is None or (grid.is_swath and is_suggested)):
         placed = place_pixels(*pixels, grid, file.name, is_suggested)
+        if grid.map_grid is None and (drawn := np.isnan(pixels[0] + pixels[1])).any():  # Added in a GIS.
+            with suppress(Misplaced):
+                placed.geometries[drawn] = place_layers(layers, grid, file.name, remedy).geometries[drawn]
     else:
-        remedy = f"Give the {role} as a raster of the scene's size, or as points with a row and a column."
-        placed = place_layers(layers, require_map_grid(grid, file.name, remedy), file.name)
+        placed = place_layers(layers, grid, file.name, remedy)
     # A feature without a geometry takes no part in numbering the classes.
     located = np.not_equal(placed.geometries, np.array(None)) | np.not_equal(geometries, np.array(None))
     if not located.any():
@@ -62,10 +177,10 @@ def vector_labels(file: VectorFile, grid: SceneGrid, choice: ClassChoice, role: 
     if not located.all():
         notes.append(f"{base_name(file.name)}: skipped {counted((~located).sum(), 'feature')} with no shape.")
     systems = " and ".join({(layer.crs or "none is named")[:60] for layer in layers})
-    return labels_of(
+    return ClassedShapes(
         replace(placed, geometries=placed.geometries[located], notes=(*notes, *placed.notes)),
         classes,
-        grid,
+        fields,
         file.name,
         (file.content, choice.field),
         "shape",
@@ -73,47 +188,10 @@ def vector_labels(file: VectorFile, grid: SceneGrid, choice: ClassChoice, role: 
     )
 
 
-def labels_of(
-    placed: Placed,
-    classes: Classes,
-    grid: SceneGrid,
-    file: str,
-    identity: tuple[str, str | None],
-    noun: str,
-    suspect: str,
-) -> LabelRaster:
-    """`identity` is the file's content and the chosen field. `suspect` is what to check if nothing fits."""
-    numbers = np.array(classes.numbers, np.int32)
-    classed = numbers > 0
-    located = classed & np.not_equal(placed.geometries, np.array(None))
-    reader, inside = burn(replace(placed, geometries=placed.geometries[located]), numbers[located], grid)
-    if not inside.any():
-        raise Misplaced(
-            f"None of the {noun}s in {file} lies in the scene. Check {suspect} and "
-            + option("--window")
-            + "."
-        )
-    name, notes = base_name(file), [*classes.notes, *placed.notes]
-    for skipped, reason in ((~classed, "with no class"), (classed & ~located, "with no position")):
-        if skipped.any():
-            notes.append(f"{name}: skipped {counted(skipped.sum(), noun)} {reason}.")
-    if not inside.all():
-        note = f"{name}: skipped {(~inside).sum():,} of {counted(len(inside), noun)} outside the scene."
-        if lost := np.setdiff1d(numbers[classed], numbers[located][inside]).tolist():
-            note += f" That leaves none of {listed(classes.names.get(n, f'class {n}') for n in lost)}."
-        notes.append(note)
-    # Stores keep the fingerprint, so it must stay as it is for a file that is read literally.
-    fingerprint = digest(
-        *identity, grid.shape, grid.georeference, *([] if classes.is_literal else ["settled"])
-    )
-    georeference = grid.georeference
-    if not placed.by_coordinates:
-        georeference = Georeference()
-    elif grid.is_swath and grid.ortho is not None:  # Empty would say that they fit any scene of this size.
-        georeference = replace(georeference, crs=grid.ortho.georeference.crs)
-    return LabelRaster(
-        reader, file, grid.shape, fingerprint, georeference, classes.names, tuple(dict.fromkeys(notes))
-    )
+def _scene_field(fields: Fields) -> str | None:
+    """The field in which a sample of a campaign names each point's scene."""
+    by_key = {folded(field): field for field in fields}
+    return by_key.get("scene") if "cluster" in by_key else None
 
 
 def _no_shapes(file: VectorFile) -> InputError:

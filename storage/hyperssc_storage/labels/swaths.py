@@ -44,3 +44,14 @@ def on_swath(on_ortho: Reader, grid: SceneGrid, *, fill_gaps: bool = False) -> O
             (top, left), (bottom, right) = (pixels.min(axis=0) - 1).tolist(), pixels.max(axis=0).tolist()
             extents.append((tile, Window(top, bottom, left, right)))
     return OnSwath(on_ortho, grid.ortho.lookup, grid.shape, tuple(extents), fill_gaps)
+
+
+def swath_pixels(cells: np.ndarray, grid: SceneGrid) -> np.ndarray:
+    """The (row, column) that each of these cells of the ortho grid names, or -1."""
+    assert grid.ortho is not None
+    pixels = np.full_like(cells, -1)
+    for tile in tiles_of(grid.ortho.shape):
+        own = cells - (tile.top, tile.left)
+        if (inside := ((own >= 0) & (own < tile.shape)).all(axis=1)).any():
+            pixels[inside] = grid.ortho.lookup.read(tile)[tuple(own[inside].T)] - 1
+    return pixels

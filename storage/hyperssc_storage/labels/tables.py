@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from ..core.errors import InputError
 from ..core.locations import absolute
 from ..formats import request_for, understood
-from .text import folded, read_text_file
+from .text import MAX_TEXT_BYTES, folded, read_text_file
 
 _SEPARATORS = ",;\t| "
 _MOST_TITLE_LINES = 200
@@ -102,7 +102,9 @@ def read_table(location: str, needs: Sequence[Sequence[str]], wanted: str) -> Ta
             raise workbook_refusal(request.name)
         text, notes = read_text_file(request)
     name, lines = request.name, text.split("\n")
-    if (header := find_header(lines, needs)) is None:
+    # A title is less likely to hold two of the words than one.
+    header = find_header(lines, [names for names in needs if len(names) > 1]) or find_header(lines, needs)
+    if header is None:
         first = next((line.strip() for line in lines if line.strip()), "")
         raise InputError(f"{name} has no row of headings with {wanted}. It begins {first[:60]!r}. Add them.")
     start, separator = header
@@ -148,6 +150,7 @@ def _records(name: str, lines: list[str], start: int, separator: str) -> Iterato
     body = [line.strip() for line in lines[start:]] if separator == " " else lines[start:]
     body[0] = body[0].removeprefix("# ")  # As numpy.savetxt writes headings.
     text = io.StringIO("\n".join([*body, _END_OF_FILE]))
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_TEXT_BYTES))  # A cell may hold a long outline.
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     line = start + 1
     try:
