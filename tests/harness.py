@@ -60,10 +60,10 @@ def command_json(*arguments, **options):
     return json.loads(run_command(*arguments, "--json", **options).stdout)
 
 
-def stored(store, name="labels"):
+def stored(store, name="labels", group=None):
     import xarray
 
-    return xarray.open_zarr(store, mask_and_scale=False)[name].values
+    return xarray.open_zarr(store, group, mask_and_scale=False, consolidated=group is None)[name].values
 
 
 def snapshot(folder):

@@ -2,7 +2,7 @@
 
 import json
 import time
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -18,7 +18,7 @@ from . import options as flag
 from .options import valued
 
 if TYPE_CHECKING:
-    from .._driver.drive import Finished
+    from .._driver.publishing import Finished
     from .._driver.request import Request, Requests
     from .._run.plan import Plan, Resources
 
@@ -141,6 +141,7 @@ def _run(
             "store": redact(absolute(output)),
             "map": None,
             "stores": {stem: str(finished.result.store) for stem, finished in made.items()},
+            "skipped": [stem for stem in cast("Requests", requests) if stem not in made],
         }
     else:
         if map_file is not None:

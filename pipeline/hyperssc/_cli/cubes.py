@@ -7,10 +7,13 @@ from hyperssc_storage.core.locations import redact
 from hyperssc_storage.core.read_options import ReadOptions
 
 from .._run.choice import ClusterChoice
+from .._run.forkserver import start_forkserver
 from . import options as flag
 
 if TYPE_CHECKING:
     from .._scene.survey import Survey
+
+_NAMES_SHOWN = 24
 
 
 def info(
@@ -54,6 +57,8 @@ def ingest(
     verbose: flag.Verbose = False,
 ) -> None:
     """Copy a cube into a chunked Zarr store, which is quick to read from any cluster."""
+    if choice.is_local:
+        start_forkserver(["hyperssc._driver.ingesting"])
 
     from .._driver.ingesting import ingest_inputs
     from .._driver.scene_inputs import open_scenes
@@ -69,13 +74,15 @@ def _print_scene(survey: "Survey") -> None:
     rows, columns, band_count = source.shape
     wavelengths = [value for value in source.wavelengths_nm or () if value > 0]  # 0 marks an unused band.
     transform = source.georeference.transform
+    names = [source.band_names[band] for band in survey.scene.bands] if source.band_names else []
     lines = {
         "File": source.name,
         "Format": source.format + (f", variable {source.variable}" if source.variable else ""),
         "Shape": f"{rows} rows, {columns} columns, {band_count} bands of {source.dtype.name}",
         "Axes in file": source.axes,
         "Wavelengths": wavelengths and f"{min(wavelengths):g} to {max(wavelengths):g} nm",
-        "Bands used": f"{len(survey.scene.bands)} of {band_count}",
+        "Bands used": f"{len(survey.scene.bands)} of {band_count}"
+        + (f": {', '.join(names)}" if 0 < len(names) <= _NAMES_SHOWN and all(names) else ""),
         "Gain": _span(source.gains),
         "Offset": _span(source.offsets),
         "No-data": _nodata_in_words(source.band_nodata or (source.nodata,)),

@@ -1,23 +1,21 @@
 """Copy a scene, or each scene of a campaign, into a cube store, tile by tile on a cluster."""
 
-import os
-from collections.abc import Callable, Sequence
-from contextlib import closing
 from functools import partial
-from typing import Any
 
-from hyperssc_storage.core.locations import absolute, is_url, redact, refused_output
-from hyperssc_storage.core.windows import Window, tiles_of
+from hyperssc_storage.core.source import Source
+from hyperssc_storage.core.windows import tiles_of
 from hyperssc_storage.inputs.combining import Campaign, Input
-from hyperssc_storage.stores.cube_store import check_destination, ingest
-from hyperssc_storage.work.scratch import Folder
+from hyperssc_storage.stores.cube_store import cube_request, lacks_tiles, write_cube
+from hyperssc_storage.stores.result_store import Draft
+from hyperssc_storage.work.kinds import store_attributes
+from hyperssc_storage.work.workspace import Workspace
 
 from .._run.choice import ClusterChoice
-from .._run.clusters import connect
-from .._run.preflight import check_readable, check_writable
 from .._run.progress import Progress
-from .._run.tasks import Tasks
+from .._run.stages import Stages
+from .input_stamps import InputStamps
 from .outputs import refuse_own_input, stores_in
+from .publishing import Publisher
 
 
 def ingest_inputs(
@@ -25,34 +23,31 @@ def ingest_inputs(
 ) -> list[str]:
     """Returns the stores, in the order of the scenes."""
     if isinstance(opened, Input):
-        sources = {output: opened.source}
+        scenes = {output: opened}
     else:
-        stores = stores_in(output, opened.scenes)
-        sources = {stores[stem]: scene.source for stem, scene in opened.scenes.items()}
-    refuse_own_input(sources, (file for source in sources.values() for file in source.files))
-    if isinstance(opened, Campaign) and not is_url(output):
-        try:
-            os.makedirs(absolute(output), exist_ok=True)
-        except OSError as error:
-            raise refused_output(output, error) from None
-    todo = {
-        store: source
-        for store, source in sources.items()
-        if not check_destination(source, store, overwrite=overwrite)
-    }
-    if todo:
-        tiles = sum(len(tiles_of(source.shape)) for source in todo.values())
-        with closing(progress), connect(choice, tiles) as (tasks, _):
-            for store, source in todo.items():
-                if not choice.is_local:
-                    check_readable(tasks.client, source)
-                    check_writable(tasks.client, Folder(absolute(store).rpartition("/")[0]), redact(store))
-                ingest(source, store, map_tiles=partial(_copy_tiles, tasks, progress), overwrite=overwrite)
-    return list(sources)
+        scenes = dict(zip(stores_in(output, opened.scenes).values(), opened.scenes.values(), strict=True))
+    refuse_own_input(scenes, (file for scene in scenes.values() for file in scene.source.files))
+    tiles = sum(len(tiles_of(scene.source.shape)) for scene in scenes.values())
+    with Publisher(choice, progress, tiles) as publisher:
+        todo = [
+            (workspace, scene.source, InputStamps.of_scene(scene))
+            for store, scene in scenes.items()
+            if (workspace := _workspace(publisher, store, scene.source, overwrite))
+        ]
+        for workspace, source, stamps in todo:
+            publisher.publish(workspace, partial(_fill, source), stamps, rasters=[source])
+            workspace.close()
+    return list(scenes)
 
 
-def _copy_tiles(
-    tasks: Tasks, progress: Progress, copy: Callable[[Window], Any], tiles: Sequence[Window]
-) -> None:
-    for done, _ in enumerate(tasks.run("ingest", copy, tiles), 1):
-        progress.update("ingest", done, len(tiles))
+def _workspace(publisher: Publisher, store: str, source: Source, overwrite: bool) -> Workspace | None:
+    """None if the store is there and whole. One of this source that is not whole is made again."""
+    make = partial(publisher.workspace, store, cube_request(source), kind="cube")
+    if not (workspace := make(overwrite=overwrite)).is_finished():
+        return workspace
+    is_complete = (store_attributes(workspace.store, "cube") or {}).get("complete")
+    return None if is_complete and not lacks_tiles(workspace.store, source) else make(overwrite=True)
+
+
+def _fill(source: Source, stages: Stages, draft: Draft) -> None:
+    write_cube(source, draft.folder, partial(stages.map, "ingest"))

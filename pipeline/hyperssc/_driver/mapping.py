@@ -3,8 +3,9 @@
 from .._run.choice import ClusterChoice
 from .._run.plan import Plan, Resources
 from .._run.progress import Progress
-from .drive import Finished, drive, plan_run
+from .drive import drive, plan_run
 from .outputs import refuse_own_input, stores_in
+from .publishing import Finished
 from .request import Request, Requests
 
 

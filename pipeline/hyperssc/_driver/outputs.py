@@ -1,7 +1,8 @@
 """Results as users name them: a store, a map file with its store beside it, or a folder of stores."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cache
 
 from hyperssc_storage.access.files import suffix_of
 from hyperssc_storage.core.errors import InputError
@@ -10,6 +11,8 @@ from hyperssc_storage.core.messages import option
 from hyperssc_storage.exports import MAP_SUFFIXES
 from hyperssc_storage.exports.envi import binary_of
 from hyperssc_storage.labels.vector_files import split_layer_name
+from hyperssc_storage.stores.result_store import is_result
+from hyperssc_storage.stores.zarr_groups import holds_zarr
 from hyperssc_storage.work.workspace import store_at
 
 
@@ -47,23 +50,41 @@ def stores_in(folder: str, stems: Iterable[str]) -> dict[str, str]:
 
 
 def refuse_own_input(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    """Not even --overwrite may replace what the command reads, or a folder that holds it."""
+    """Not even --overwrite may replace what the command reads, or a folder that holds it.
+
+    Nor may an output go into a Zarr input, since that changes the input.
+    """
     written = [absolute(output) for output in outputs if output]
     written += [binary_of(output) for output in written if suffix_of(output) == ".hdr"]
     by_identity = {identity: output for output in written if (identity := _identity(output))}
-    seen = set()
-    for given in filter(None, inputs) if by_identity else ():
-        location = absolute(split_layer_name(given)[0])
-        for start in dict.fromkeys([location, location if is_url(location) else os.path.realpath(location)]):
-            path = start
-            while path not in seen:
-                seen.add(path)
-                if (output := by_identity.get(_identity(path))) is not None:
-                    relation = "is" if path == start else f"holds {redact(location)}, which is"
-                    raise InputError(
-                        f"{redact(output)} {relation} an input of this command. Choose another output."
-                    )
-                path = os.path.dirname(path)
+    around = {
+        identity: output
+        for output in written
+        for path in _with_folders(output)
+        if (identity := _identity(path)) and identity not in by_identity
+    }
+    identity_of = cache(_identity)
+    for location in dict.fromkeys(absolute(split_layer_name(given)[0]) for given in inputs if given):
+        own = identity_of(location)
+        if own in around and holds_zarr(location) and not is_result(location):
+            raise _clash(around[own], f"lies inside {redact(location)}, which is")
+        for path in _with_folders(location) if by_identity else ():
+            if (found := identity_of(path)) in by_identity:
+                raise _clash(
+                    by_identity[found], "is" if found == own else f"holds {redact(location)}, which is"
+                )
+
+
+def _clash(output: str, relation: str) -> InputError:
+    return InputError(f"{redact(output)} {relation} an input of this command. Choose another output.")
+
+
+def _with_folders(location: str) -> Iterator[str]:
+    """It, and every folder that holds it, by its given path and by its real one."""
+    for path in dict.fromkeys([location, location if is_url(location) else os.path.realpath(location)]):
+        yield path
+        while path != (path := os.path.dirname(path)):
+            yield path
 
 
 def _identity(location: str) -> Hashable:

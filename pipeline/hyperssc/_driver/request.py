@@ -13,6 +13,7 @@ from hyperssc_storage.core.windows import TILE_SIZE
 from .._scene.survey import noisy_bands_kept
 from .._steps.settings import Settings
 from .._version import __version__
+from .input_stamps import InputStamps
 
 if TYPE_CHECKING:
     from .._methods.auto.model import Model
@@ -43,6 +44,7 @@ class Request:
     """A fingerprint of all the scenes and labels that this one is fitted together with."""
     other_files: tuple[str, ...] = ()
     """What the user named beside the cube: the labels, the masks or the result to apply."""
+    stamps: InputStamps = field(default_factory=InputStamps)
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -80,7 +82,7 @@ class Request:
 
     def attributes(self) -> dict[str, Any]:
         named, window, full_shape = self.applied or self.labels, self.source.window, self.source.full_shape
-        colours = self.applied.class_colours if self.applied else {}
+        colours = named.class_colours if named else {}
         libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "dask", "zarr")}
         return {
             "method": self.settings.method.name,

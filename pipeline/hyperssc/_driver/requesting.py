@@ -8,6 +8,7 @@ from hyperssc_storage.inputs.combining import Campaign, Input
 from hyperssc_storage.stores.result_store import Result
 
 from .._steps.settings import Settings
+from .input_stamps import InputStamps
 from .label_inputs import open_known_labels
 from .request import Request, Requests
 
@@ -52,5 +53,7 @@ def requests_to_apply(result: Result, opened: Input | Campaign, command: list[st
 
 
 def _naming(request: Request, scene: Input, other: object) -> Request:
-    files = [other] if isinstance(other, str) else []
-    return replace(request, other_files=(*files, *scene.options.mask_files))
+    files = (*([other] if isinstance(other, str) else []), *scene.options.mask_files)
+    # A model is read whole at once, so its store may change.
+    stamps = InputStamps.of_scene(scene, () if request.applied else files)
+    return replace(request, other_files=files, stamps=stamps)

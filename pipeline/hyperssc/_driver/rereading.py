@@ -12,6 +12,7 @@ from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.stores.result_store import Result
 
 from .._scene.scene import Scene
+from .._scene.survey import conform, survey_source
 
 _FORMAT_1_FLAGS = "--variable", "--axes", "--bands", "--drop-bands", "--window", "--mask", "--nodata"
 
@@ -54,7 +55,8 @@ def scene_behind(result: Result) -> Scene | None:
         return None
     spectra = result.values("spectra")
     bands = np.flatnonzero(np.isfinite(spectra).any(axis=0))
-    return Scene(source, tuple(bands.tolist()), float(np.nanmax(np.abs(spectra))) or 1.0)
+    used, unit = tuple(bands.tolist()), float(np.nanmax(np.abs(spectra))) or 1.0
+    return conform(survey_source(source), used, unit).scene if source.fill_gaps else Scene(source, used, unit)
 
 
 def _origin(location: str) -> tuple[str, str] | None:

@@ -1,231 +1,109 @@
-"""Write a source into a cube store, go on with an unfinished one, or replace one without risking it."""
+"""A source written as a cube store."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-from ..access.files import child, files_under, status
-from ..core.errors import InputError, RunError
-from ..core.locations import absolute, filesystem, is_url, redact, refused_output, require_bucket
-from ..core.messages import option
+import numpy as np
+
+from ..core.band_metadata import BAND_NODATA, BAND_VARIABLES
+from ..core.errors import RunError
 from ..core.source import Source, read_or_explain
 from ..core.spreading import Spread, in_turn
-from ..core.windows import Window, tiles_of
+from ..core.windows import TILE_SIZE, Window, tiles_of
+from ..work.kinds import STORE_KIND
 from ..work.scratch import Folder
-from .cube_layout import STORE_KIND, check_version, lay_out, remove_arrays, remove_wholly, tile_key
-from .zarr_groups import ZarrArray, consolidate, root_attributes
+from ..work.workspace import WORK_FOLDER
+from .cube_layout import INHERITED
+from .zarr_chunks import ArrayWriter, declare_array, write_root, write_small_array
+from .zarr_groups import (
+    BAND_NAME,
+    write_georeference,
+    write_ortho,
+)
 
-# Endings of the stores that stand beside one while it is replaced: the new cube, and for a moment the old.
-_REPLACEMENT, _REPLACED = ".replacement", ".replaced"
-_ROOT = "zarr.json"
-_UNFINISHED_ROOT = {
-    "zarr_format": 3,
-    "node_type": "group",
-    "attributes": {STORE_KIND: "cube", "format_version": 1, "complete": False},
-}
+# Samples and tile margins are small windows, which should not decode a whole tile.
+_CHUNK_SIZE = TILE_SIZE // 4
 
 
-def check_destination(source: Source, destination: str | os.PathLike[str], *, overwrite: bool) -> bool:
-    """Refuse a path that `source` must not be written to. True if its finished store is there already."""
-    location = absolute(destination)
-    name = redact(location)
-    require_bucket(location)
-    attributes = _store_at(location, source)
-    if attributes is None:
-        return False
-    if overwrite and source.format == "array":
-        raise InputError(
-            f"{name} may be the input behind this array, so it is not replaced. Choose another path."
+def cube_request(source: Source) -> dict[str, Any]:
+    """All that decides a store's content. The fingerprint does not tell which bands were named."""
+    return {"input": source.fingerprint, "bands": list(source.named_bands)}
+
+
+def lacks_tiles(store: Folder, source: Source) -> bool:
+    files = set(store.files())
+    ends = {"cube": "/0", "mask": ""} if source.mask else {"cube": "/0"}
+    return any(
+        f"{array}/c/{tile.top // TILE_SIZE}/{tile.left // TILE_SIZE}{end}" not in files
+        for tile in tiles_of(source.shape)
+        for array, end in ends.items()
+    )
+
+
+def write_cube(source: Source, folder: Folder, map_tiles: Spread = in_turn) -> None:
+    """Make `folder` a cube store. `map_tiles` may skip the tiles that an earlier attempt wrote."""
+    placement = write_georeference(folder, source.georeference, source.shape)
+    coordinates = [*_write_band_variables(folder, source), *placement.get("coordinates", "").split()]
+    if source.ortho is not None:
+        write_ortho(folder, source.ortho)
+
+    def declare(name: str, shape: tuple[int, ...], dtype: Any, attributes: dict[str, Any]) -> ArrayWriter:
+        shard, chunk = ((side, side, *shape[2:]) for side in (TILE_SIZE, _CHUNK_SIZE))
+        dimensions = ("y", "x", "band")[: len(shape)]
+        return declare_array(
+            folder, name, shape, shard, dtype, dimensions, attributes=attributes, inner_chunks=chunk
         )
-    if overwrite:
-        for ending in (_REPLACEMENT, _REPLACED):
-            _store_at(_beside(location, ending), source)
-        return False
-    check_version(name, attributes)
-    if not _is_store_of(source, attributes):
-        raise InputError(
-            f"{name} holds another cube, or this one as it was before a change or with other options. "
-            "Choose another path, or pass " + option("--overwrite") + " to replace it."
-        )
-    with _explained(location):
-        return attributes.get("complete") is True and not _missing_tiles(source, location)
 
-
-def _store_at(location: str, source: Source) -> dict[str, Any] | None:
-    """The attributes of a cube store that may be written to; None for a free path."""
-    name = redact(location)
-    try:
-        if status(location) is None or _is_empty_folder(location):
-            _check_parent(location)
-            return None
-        attributes = root_attributes(location) or {}
-    except OSError as error:
-        raise refused_output(location, error) from None
-    if attributes.get(STORE_KIND) != "cube":
-        raise InputError(
-            f"{name} exists and is not a cube store, so it is never replaced. Choose another path."
-        )
-    if any(_lies_in(file, name) for file in (source.name, *source.files)):
-        raise InputError(f"{name} is the input of this ingest. Choose another output path.")
-    return attributes
-
-
-def _is_store_of(source: Source, attributes: dict[str, Any]) -> bool:
-    named = list(source.named_bands)  # The fingerprint does not tell them.
-    is_same_cube = attributes.get("source_fingerprint") == source.fingerprint
-    return is_same_cube and attributes.get("named_bands", named) == named
-
-
-def ingest(
-    source: Source,
-    destination: str | os.PathLike[str],
-    *,
-    map_tiles: Spread = in_turn,
-    overwrite: bool = False,
-) -> None:
-    """Copy `source` into a cube store. `map_tiles(function, windows)` calls `function` for every window."""
-    location = absolute(destination)
-    if check_destination(source, location, overwrite=overwrite):
-        return
-    if not overwrite:
-        _write(source, location, map_tiles)
-        return
-    replacement = _beside(location, _REPLACEMENT)
-    with _explained(location):
-        is_free = root_attributes(location) is None and _store_at(replacement, source) is None
-    _write(source, location if is_free else replacement, map_tiles)
-    if not is_free:
-        with _explained(location):
-            _store_at(_beside(location, _REPLACED), source)
-            (_copy_into_place if is_url(location) else _rename_into_place)(replacement, location)
-
-
-def _write(source: Source, location: str, map_tiles: Spread) -> None:
-    with _explained(location):
-        attributes = root_attributes(location) or {}
-        if not (attributes.get("laid_out") and _is_store_of(source, attributes)):
-            lay_out(source, location)
-        missing = _missing_tiles(source, location)
-    if missing:
-        outcome = map_tiles(TileCopier(source, location), missing)
-        if isinstance(outcome, Iterator):
-            list(outcome)
-    with _explained(location):
-        if absent := _missing_tiles(source, location):
-            raise RunError(
-                f"{len(absent)} tiles did not reach {redact(location)}. Give a path that every worker shares "
-                "with this machine, or a URL."
-            )
-        _finish(location)
-
-
-def _beside(location: str, ending: str) -> str:
-    """On the disk of the store itself, if `location` is a link to it."""
-    return (location if is_url(location) else os.path.realpath(location)) + ending
-
-
-def _rename_into_place(replacement: str, location: str) -> None:
-    store, replaced = _beside(location, ""), _beside(location, _REPLACED)
-    if os.path.exists(store):
-        _discard(replaced)
-        os.rename(store, replaced)
-    try:
-        os.rename(replacement, store)
-    except BaseException:
-        if os.path.exists(replaced) and not os.path.exists(store):
-            os.rename(replaced, store)
-        raise
-    _discard(replaced)
-
-
-def _copy_into_place(replacement: str, location: str) -> None:
-    """Object stores cannot rename. The replacement stays whole until its copy is."""
-    _empty(location)
-    (system, origin), (_, target) = filesystem(replacement), filesystem(location)
-    names = [name for name, _ in files_under(replacement) if name != _ROOT]
-    for batch in (names, [_ROOT]):  # The root says that the store is complete, so it goes last.
-        system.copy([f"{origin}/{name}" for name in batch], [f"{target}/{name}" for name in batch])
-    _discard(replacement)
-
-
-def _discard(location: str) -> None:
-    """Its root goes last, so that whatever an interruption leaves is still known for a cube store."""
-    if root_attributes(location) is not None:
-        _empty(location)
-    remove_wholly(Folder(location))
-
-
-def _empty(location: str) -> None:
-    Folder(location).write_json(_ROOT, _UNFINISHED_ROOT)
-    remove_arrays(location)
-
-
-@dataclass(frozen=True)
-class TileCopier:
-    source: Source
-    location: str = field(repr=False)
-
-    def __call__(self, tile: Window) -> None:
-        values = self.source.read(tile)
-        usable = self.source.mask and read_or_explain(
-            self.source.mask, tile, f"the mask of {self.source.name}"
-        )
-        with _explained(self.location):
-            for name, block in (("mask", usable), ("cube", values)):
-                if block is not None:
-                    ZarrArray(self.location, name).open_for_writing()[tile.slices] = block
-
-
-@contextmanager
-def _explained(location: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, RunError, MemoryError):
-        raise
-    except Exception as error:  # Every file system has exceptions of its own.
+    nodata = {} if source.nodata is None else {"nodata": source.nodata}
+    cube = declare(
+        "cube", source.shape, source.dtype, {**placement, **nodata, "coordinates": " ".join(coordinates)}
+    )
+    mask = source.mask and declare("mask", source.shape[:2], bool, placement)
+    map_tiles(partial(_copy_tile, source, cube, mask), tiles_of(source.shape))
+    if lacks_tiles(folder, source):
         raise RunError(
-            f"Cannot write {redact(location)}: {redact(str(error)).rstrip('.')}. Check the free space "
-            "and your access to it, then run it again; finished tiles are kept."
-        ) from None
+            f"Some tiles did not reach {folder}. Give a path that every worker shares with this machine, "
+            f"or a URL; or delete {WORK_FOLDER}, if it was damaged."
+        )
+    attributes = {
+        STORE_KIND: "cube",
+        "format_version": _version_for(source),
+        "complete": True,
+        "shape": list(source.shape),
+        "source": source.name,
+        "source_format": source.format,
+        "source_fingerprint": source.fingerprint,
+        "class_names": {str(number): name for number, name in source.class_names.items()},
+        "notes": [note.removeprefix(INHERITED) for note in source.notes],
+        "ancillary_bands": {str(band): name for band, name in source.ancillary_bands.items()},
+        "named_bands": list(source.named_bands),
+        "keep_fill": source.keep_fill,
+        "fill_gaps": source.fill_gaps,
+    }
+    write_root(folder, attributes)
 
 
-def _is_empty_folder(location: str) -> bool:
-    if is_url(location) or not os.path.isdir(location):
-        return False
-    # A run that was killed while it wrote its very first file leaves only that file's temporary copy.
-    return all(name.startswith("zarr.") and name.endswith(".partial") for name in os.listdir(location))
+def _copy_tile(source: Source, cube: ArrayWriter, mask: ArrayWriter | None, tile: Window) -> dict[str, Any]:
+    cube.write(source.read(tile), (tile.top, tile.left))
+    if mask is not None and source.mask is not None:
+        mask.write(read_or_explain(source.mask, tile, f"the mask of {source.name}"), (tile.top, tile.left))
+    return {}
 
 
-def _check_parent(location: str) -> None:
-    if is_url(location):
-        return
-    folder = os.path.dirname(location)
-    if not os.path.isdir(folder):
-        raise InputError(f"The folder {folder} does not exist. Create it, or choose another output path.")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"The folder {folder} is not writable. Choose another output path.")
+def _version_for(source: Source) -> int:
+    """The oldest that holds it. An older reader would pass over these, and mask other pixels."""
+    return 3 if source.fill_gaps else 2 if source.band_nodata is not None or source.keep_fill else 1
 
 
-def _lies_in(file: str, folder: str) -> bool:
-    if is_url(file) or is_url(folder):
-        return f"{file}/".startswith(f"{folder}/")
-    path = Path(os.path.realpath(file))
-    # Not by their spelling, since a disk may ignore case.
-    return any(os.path.exists(part) and os.path.samefile(part, folder) for part in (path, *path.parents))
-
-
-def _missing_tiles(source: Source, location: str) -> list[Window]:
-    present = {name for name, _ in files_under(location)}
-    arrays = ("cube", "mask") if source.mask else ("cube",)
-    return [tile for tile in tiles_of(source.shape) if any(tile_key(tile, a) not in present for a in arrays)]
-
-
-def _finish(location: str) -> None:
-    if not is_url(location):
-        for name, _ in files_under(location):
-            if name.endswith(".partial"):
-                os.remove(child(location, name))
-    consolidate(location).attrs["complete"] = True
+def _write_band_variables(root: Folder, source: Source) -> list[str]:
+    variables = {"bad_band": np.isin(np.arange(source.shape[2]), source.bad_bands)}
+    for key, name in BAND_VARIABLES.items():
+        if getattr(source, key) is not None:
+            variables[name] = np.array(getattr(source, key), float)
+    if source.band_nodata is not None:
+        variables[BAND_NODATA] = np.array(source.band_nodata, float)
+    if source.band_names is not None:
+        variables[BAND_NAME] = np.array(source.band_names, str)
+    for name, values in variables.items():
+        write_small_array(root, name, values, ("band",), {"units": "nm"} if name == "wavelength" else {})
+    return list(variables)

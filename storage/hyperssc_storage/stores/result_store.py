@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,14 @@ from ..core.locations import absolute, has_query, redact
 from ..core.messages import command, option
 from ..core.source import LabelRaster, OrthoGrid, Source
 from ..core.windows import TILE_SIZE, Window
+from ..work.kinds import STORE_KIND, STORED_CHUNKS, store_attributes
 from ..work.scratch import Arrays, Folder
-from ..work.workspace import WORK_FOLDER, result_attributes, store_at
+from ..work.workspace import kind_in_work, store_at
+from .chunk_record import StoredChunks, chunks_on_record
+from .released_checks import CHECKED_MAPS, fault_in_maps, released_chunks
 from .zarr_chunks import ArrayWriter, add_attributes, declare_array, write_root, write_small_array
 from .zarr_groups import (
+    BAND_NAME,
     ZarrArray,
     open_group,
     read_ortho,
@@ -24,7 +29,9 @@ from .zarr_groups import (
     zarr_store,
 )
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+GIVEN_LABELS, GIVEN_MASK = "given/labels", "given/mask"
+"""What the user gave, if anything: each labelled pixel's class, and the pixels that the masks keep."""
 
 
 @dataclass(frozen=True)
@@ -35,18 +42,25 @@ class StoredArray:
     name: str
     writer: ArrayWriter | None = None
     """Only an array that a draft declared can be written."""
+    chunks: StoredChunks | None = None
 
     def open(self) -> Any:
-        return ZarrArray(self.store.location, self.name).open()
+        return ZarrArray(self.store.location, self.name, chunks=self.chunks).open()
 
     def read(self, window: Window) -> np.ndarray:
+        return self[window.slices]
+
+    def __getitem__(self, index: Any) -> np.ndarray:
         try:
-            return self.open()[window.slices]
+            return np.asarray(self.open()[index])
         except Exception as error:  # Every codec and file system has exceptions of its own.
-            raise RunError(
-                f"Cannot read {window} of {self.store / self.name}: {redact(str(error))}. The store is "
-                "damaged or out of reach; restore it, or make it again with " + option("--overwrite") + "."
-            ) from None
+            is_window = isinstance(index, tuple) and all(getattr(part, "stop", None) for part in index[:2])
+            where = (
+                f"{Window(index[0].start, index[0].stop, index[1].start, index[1].stop)} of "
+                if is_window
+                else ""
+            )
+            raise damaged(f"{where}{self.store / self.name}", redact(str(error))) from None
 
     def write(self, window: Window, values: np.ndarray) -> None:
         """`window` must cover whole chunks, since each chunk may have only one writer."""
@@ -70,9 +84,8 @@ class Draft:
         *,
         fill: float = 0,
         attributes: dict[str, Any] | None = None,
-        compress: bool = True,
     ) -> StoredArray:
-        options: dict[str, Any] = {"fill": fill, "attributes": attributes, "compress": compress}
+        options: dict[str, Any] = {"fill": fill, "attributes": attributes}
         return StoredArray(
             self.folder, name, declare_array(self.folder, name, shape, chunks, dtype, dimensions, **options)
         )
@@ -100,12 +113,7 @@ class Draft:
         """The spectra (row, column, used band) of every `step`-th pixel, as multiples of `unit`."""
         dimensions = "sample_row", "sample_column", "used_band"
         attributes = {"step": step, "bands": list(bands), "unit": unit}
-        shape = spectra.shape
-        # Compressing them would take longer than all the other small arrays, to save a tenth.
-        name = "preview/spectra"
-        declare_array(
-            self.folder, name, shape, shape, spectra.dtype, dimensions, attributes=attributes, compress=False
-        ).write(spectra)
+        write_small_array(self.folder, "preview/spectra", spectra, dimensions, attributes)
 
     def put(self, name: str, values: np.ndarray, dimensions: tuple[str, ...] | None = None) -> None:
         """Write a small array whole."""
@@ -116,9 +124,21 @@ class Draft:
         if tie := write_georeference(self.folder, source.georeference, source.shape):
             for name in ("labels", "confidence"):
                 add_attributes(self.folder, name, tie)
+        add_attributes(self.folder, "labels", {"nodata": 0})
+        if source.band_names is not None:
+            self.put(BAND_NAME, np.array(source.band_names, str), ("band",))
+            for name in ("spectra", "spread"):
+                add_attributes(self.folder, name, {"coordinates": BAND_NAME})
         if source.ortho is not None:
-            write_ortho(open_group(self.folder.location, "a"), source.ortho)
-        write_root(self.folder, {"hyperssc_store": "result", "format_version": FORMAT_VERSION, **attributes})
+            write_ortho(self.folder, source.ortho)
+        write_root(self.folder, {**attributes, STORE_KIND: "result", "format_version": FORMAT_VERSION})
+
+
+def damaged(part: str, cause: str) -> RunError:
+    return RunError(
+        f"Cannot read {part}: {cause}. The store is damaged or out of reach; restore it, or make it "
+        "again with " + option("--overwrite") + "."
+    )
 
 
 def is_result(location: str) -> bool:
@@ -127,7 +147,7 @@ def is_result(location: str) -> bool:
         return False
     store = Folder(absolute(location))
     try:
-        return result_attributes(store) is not None or store.exists(WORK_FOLDER)
+        return store_attributes(store) is not None or kind_in_work(store) == "result"
     except OSError:
         return False
 
@@ -149,6 +169,13 @@ class Result:
         self.class_names = {int(number): name for number, name in self.attributes["class_names"].items()}
         chosen = self.attributes.get("class_colours", {})
         self.class_colours: dict[int, str] = {int(number): colour for number, colour in chosen.items()}
+        self.fingerprint = repr(sorted(self.attributes["request"].items()))
+        self._is_checked = STORED_CHUNKS in self.attributes
+        self._chunks = (
+            chunks_on_record(self._members, self.attributes[STORED_CHUNKS])
+            if self._is_checked
+            else released_chunks(self._members)
+        )
 
     def __contains__(self, name: str) -> bool:
         return name in self._members
@@ -161,27 +188,34 @@ class Result:
         return self._members[name].get("attributes", {})
 
     def array(self, name: str) -> StoredArray:
-        return StoredArray(self.store, name)
+        if name in CHECKED_MAPS:
+            self._check_released_maps()
+        return self._array(name)
 
     def values(self, name: str) -> np.ndarray:
         """A small array, whole."""
-        return np.asarray(self.array(name).open()[...])
+        return self.array(name)[...]
 
     @property
     def labels(self) -> LabelRaster:
-        fingerprint = repr(sorted(self.attributes["request"].items()))
         reader = _LabelReader(self.array("labels"))
         return LabelRaster(
-            reader, str(self.store), self.shape, fingerprint, self.georeference, self.class_names
+            reader, str(self.store), self.shape, self.fingerprint, self.georeference, self.class_names
         )
 
     @property
     def wavelengths_nm(self) -> np.ndarray | None:
         return self.values("wavelength") if "wavelength" in self else None
 
+    @cached_property
+    def band_names(self) -> tuple[str, ...] | None:
+        return tuple(self.values(BAND_NAME).tolist()) if BAND_NAME in self else None
+
     @property
     def ortho(self) -> OrthoGrid | None:
-        return read_ortho(open_group(self.store.location), self.store.location)
+        return read_ortho(
+            open_group(self.store.location), self.store.location, self.attributes.get(STORED_CHUNKS, {})
+        )
 
     @property
     def model(self) -> Arrays:
@@ -192,17 +226,36 @@ class Result:
     def to_xarray(self) -> Any:
         import xarray
 
-        dataset = xarray.open_zarr(zarr_store(self.store.location, read_only=True), mask_and_scale=False)
+        self._check_released_maps()
+        dataset = xarray.open_zarr(zarr_store(self.store.location, chunks=self._chunks), mask_and_scale=False)
         dataset.encoding["source"] = self.store.location
         return dataset
 
+    def verify(self) -> None:
+        """Refuse a store that lacks a file. Their content is checked when it is read."""
+        self._check_released_maps()
+        files = set(self.store.files())
+        for name, chunks in self._chunks.items() if files else ():  # A web server may list nothing.
+            if lost := [key for key in ("zarr.json", *chunks) if f"{name}/{key}" not in files]:
+                raise damaged(str(self.store / name), f"{name}/{lost[0]} is missing")
+
+    def _array(self, name: str) -> StoredArray:
+        return StoredArray(self.store, name, chunks=self._chunks.get(name))
+
+    def _check_released_maps(self) -> None:
+        if not self._is_checked:
+            maps = {name: self._array(name) for name in CHECKED_MAPS if name in self}
+            if fault := fault_in_maps(maps, self.shape, self.values("cluster"), self.values("pixels")):
+                raise damaged(str(self.store / fault[0]), fault[1])
+            self._is_checked = True
+
     def _finished_attributes(self) -> dict[str, Any]:
-        attributes = result_attributes(self.store)
+        attributes = store_attributes(self.store)
         if attributes is not None and attributes["format_version"] <= FORMAT_VERSION:
             return attributes
         if attributes is not None:
             problem = f"has format version {attributes['format_version']}, which needs a newer hyperssc"
-        elif self.store.exists(WORK_FOLDER):
+        elif kind_in_work(self.store) == "result":
             problem = "is unfinished. Run the command that began it again, and it will resume"
         elif self.store.exists():
             problem = "is not a result store. Give the .zarr that " + command("cluster") + " wrote"

@@ -1,7 +1,7 @@
 """Zarr groups, local or at a URL, and the parts that the cube store and the result store share."""
 
 import json
-import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -16,34 +16,28 @@ from ..core.locations import absolute
 from ..core.source import OrthoGrid
 from ..core.windows import TILE_SIZE, Window
 from ..work.scratch import Folder
-from .zarr_chunks import write_small_array
+from .chunk_record import StoredChunks
+from .zarr_chunks import declare_array, write_small_array
 
+BAND_NAME = "band_name"
 _ORTHO_LOOKUP = "ortho_lookup"
 _ORTHO_BLOCK = 4 * TILE_SIZE
 
 
-def zarr_store(location: str, read_only: bool) -> Any:
-    from ..access.zarr_stores import open_store
+def zarr_store(
+    location: str, read_only: bool = True, chunks: Mapping[str, StoredChunks] | None = None
+) -> Any:
+    """For reading. A lost one of the `chunks`, which are given by array, is an error."""
+    from .checked_store import CheckedStore
 
-    return open_store(location, read_only)
+    return CheckedStore(location, chunks or {})
 
 
-def open_group(location: str, mode: Literal["r", "r+", "a", "w", "w-"] = "r") -> Any:
+def open_group(location: str) -> Any:
     """A Zarr 3 group. Consolidated metadata is passed over, since it may be older than the arrays."""
     import zarr
 
-    return zarr.open_group(
-        zarr_store(location, mode == "r"), mode=mode, zarr_format=3, use_consolidated=False
-    )
-
-
-def consolidate(location: str) -> Any:
-    """Gather all metadata in the root, where xarray looks first, and return that group."""
-    import zarr
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        return zarr.consolidate_metadata(zarr_store(location, read_only=False), zarr_format=3)
+    return zarr.open_group(zarr_store(location), mode="r", zarr_format=3, use_consolidated=False)
 
 
 def holds_zarr(folder: str) -> bool:
@@ -66,19 +60,13 @@ class ZarrArray:
     location: str = field(repr=False)
     path: str
     zarr_format: Literal[2, 3] = 3
+    chunks: StoredChunks | None = None
 
-    def open(self, mode: Literal["r", "r+"] = "r") -> Any:
+    def open(self) -> Any:
         import zarr
 
-        store = zarr_store(self.location, mode == "r")
-        return zarr.open_array(store, path=self.path, mode=mode, zarr_format=self.zarr_format)
-
-    def open_for_writing(self) -> Any:
-        """Chunks that hold only the fill value are stored too."""
-        import zarr
-
-        stored = self.open("r+")
-        return zarr.Array(zarr.AsyncArray(stored.metadata, stored.store_path, {"write_empty_chunks": True}))
+        store = zarr_store(self.location, chunks={} if self.chunks is None else {self.path: self.chunks})
+        return zarr.open_array(store, path=self.path, mode="r", zarr_format=self.zarr_format)
 
     def read(self, index: Index) -> np.ndarray:
         return np.asarray(self.open()[index])
@@ -99,25 +87,19 @@ def read_georeference(group: Any) -> Georeference:
     return from_cf_attributes(group["spatial_ref"].attrs) if "spatial_ref" in group else Georeference()
 
 
-def write_ortho(group: Any, ortho: OrthoGrid) -> None:
-    lookup = group.create_array(
-        _ORTHO_LOOKUP,
-        shape=(*ortho.shape, 2),
-        chunks=(_ORTHO_BLOCK, _ORTHO_BLOCK, 2),
-        dtype="int32",
-        fill_value=0,
-        dimension_names=("ortho_y", "ortho_x", "swath_axis"),
-        attributes=cf_attributes(ortho.georeference),
-        overwrite=True,
-    )
+def write_ortho(root: Folder, ortho: OrthoGrid) -> None:
+    shape, chunks = (*ortho.shape, 2), (_ORTHO_BLOCK, _ORTHO_BLOCK, 2)
+    dimensions, attributes = ("ortho_y", "ortho_x", "swath_axis"), cf_attributes(ortho.georeference)
+    lookup = declare_array(root, _ORTHO_LOOKUP, shape, chunks, "int32", dimensions, attributes=attributes)
     for window in Window.whole(ortho.shape).split(_ORTHO_BLOCK, _ORTHO_BLOCK):
-        lookup[window.slices] = ortho.lookup.read(window)
+        lookup.write(ortho.lookup.read(window), (window.top, window.left))
 
 
-def read_ortho(group: Any, location: str) -> OrthoGrid | None:
-    """The ortho grid in `group`, the root of the store at `location`."""
+def read_ortho(group: Any, location: str, bitmaps: Mapping[str, str]) -> OrthoGrid | None:
+    """The ortho grid in `group`, the root of the store at `location`, whose record of chunks is `bitmaps`."""
     if _ORTHO_LOOKUP not in group:
         return None
-    lookup = group[_ORTHO_LOOKUP]
-    reader = CubeReader(ZarrArray(absolute(location), _ORTHO_LOOKUP), INTERLEAVES["bip"], 2)
+    lookup, bitmap = group[_ORTHO_LOOKUP], bitmaps.get(_ORTHO_LOOKUP)
+    chunks = None if bitmap is None else StoredChunks(lookup.cdata_shape, bitmap)
+    reader = CubeReader(ZarrArray(absolute(location), _ORTHO_LOOKUP, chunks=chunks), INTERLEAVES["bip"], 2)
     return OrthoGrid(lookup.shape[:2], from_cf_attributes(lookup.attrs), reader)

@@ -1,10 +1,11 @@
-"""The life of a result store: claimed, worked on, published and tidied, safely at any point of a crash.
+"""The life of a store: claimed, worked on, published and tidied, safely at any point of a crash.
 
 All work happens in a hidden folder of the store. The store's own `zarr.json` is written last, so nothing
-opens an unfinished result, and an old result stays whole until its successor is.
+opens an unfinished store, and an old one stays whole until its successor is.
 """
 
 import contextlib
+import errno
 import hashlib
 import json
 import os
@@ -12,7 +13,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..core.errors import InputError
+from ..core.errors import InputError, RunError
 from ..core.locations import (
     absolute,
     filesystem,
@@ -26,11 +27,11 @@ from ..core.locations import (
 from ..core.messages import option
 from ..core.spreading import Spread, in_turn
 from .claim import CLAIM_FILE, Claim
+from .kinds import NOUNS, ROOT_FILE, Kind, foreign_files, own_members, request_behind, store_attributes
 from .scratch import Folder
 
 WORK_FOLDER = ".hyperssc-work"
 _JOB_FILE = "job.json"
-_ROOT_FILE = "zarr.json"
 
 
 def store_at(location: str) -> Folder:
@@ -43,21 +44,23 @@ def store_at(location: str) -> Folder:
     return store
 
 
-def result_attributes(store: Folder) -> dict[str, Any] | None:
-    """Attributes of the finished result in `store`, if it holds one."""
-    root = store.read_json(_ROOT_FILE)
-    attributes = root.get("attributes") if isinstance(root, dict) else None
-    is_result = isinstance(attributes, dict) and attributes.get("hyperssc_store") == "result"
-    return attributes if is_result else None
+def kind_in_work(store: Folder) -> Kind | None:
+    """The kind of store that a run has begun in this folder, if any has."""
+    if not store.exists(WORK_FOLDER):
+        return None
+    return ((store / WORK_FOLDER).read_json(_JOB_FILE) or {}).get("kind", "result")
 
 
 class Workspace:
     """`request` holds all that decides the map. Work is reused only for an equal request and `version`."""
 
-    def __init__(self, location: str, request: dict[str, Any], version: str, *, overwrite: bool) -> None:
+    def __init__(
+        self, location: str, request: dict[str, Any], version: str, *, overwrite: bool, kind: Kind = "result"
+    ) -> None:
+        self._kind = kind
         self.store = store_at(location)
         self._work = self.store / WORK_FOLDER
-        self._job = json.loads(json.dumps({"request": request, "version": version}))
+        self._job = json.loads(json.dumps({"request": request, "version": version, "kind": kind}))
         self._overwrite = overwrite
         self._new_folders: list[str] = []
         self._began_afresh = False
@@ -78,7 +81,7 @@ class Workspace:
         """Refuse a store that this request may not use. Returns whether its result is already there."""
         require_bucket(self.store.location)
         try:
-            finished = result_attributes(self.store)
+            finished = store_attributes(self.store, self._kind)
             if finished is None:
                 self._refuse_foreign()
         except InputError:
@@ -87,28 +90,36 @@ class Workspace:
             raise refused_output(self.store.location, error) from None
         if self._overwrite:
             return False
-        earlier = finished or self._work.read_json(_JOB_FILE)
+        earlier = {"request": request_behind(finished)} if finished else self._work.read_json(_JOB_FILE)
         if earlier is not None and self._differences(earlier) and not self._may_be_repaired(earlier):
-            raise self._mismatch(earlier, "a result" if finished else "an unfinished run")
+            raise self._mismatch(earlier, f"a {NOUNS[self._kind]}" if finished else "an unfinished run")
         return finished is not None
 
-    def has_leftovers(self) -> bool:
-        """Whether a run died between publishing this request's result and tidying up."""
+    def is_finished(self) -> bool:
+        """As `check`, and tidies up for a run that died just after it published this request's result."""
+        if not self.check():
+            return False
         job = self._work.read_json(_JOB_FILE)
-        return self._work.exists() and (job is None or job["phase"] != "working")
+        may_write = is_url(self.store.location) or os.access(self._work.location, os.W_OK)
+        if may_write and self._work.exists() and (job is None or job["phase"] != "working"):
+            self.open(in_turn)
+            self.close()
+        return True
 
-    def open(self, spread: Spread, still_holds: Callable[[Any], bool] = lambda checksums: False) -> bool:
+    def open(self, spread: Spread, still_holds: Callable[[Any], bool] | None = None) -> bool:
         """Claim the store and pick up what an earlier run left. Returns whether the result is there.
 
         `still_holds` judges what `leave_checksums` kept, if only the input has changed since.
         """
         try:
-            self._new_folders = [] if is_url(self.store.location) else missing_folders(self.store.location)
+            self._new_folders += [] if is_url(self.store.location) else missing_folders(self.store.location)
             self._claim = Claim(self._work, str(self.store))
-        except (PermissionError, FileNotFoundError, NotADirectoryError, NotImplementedError) as error:
+        except (OSError, NotImplementedError) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                raise
             raise refused_output(self.store.location, error) from None
         job = self._work.read_json(_JOB_FILE)
-        same = job is not None and all(job[key] == value for key, value in self._job.items())
+        same = job is not None and all(job.get(key) == value for key, value in self._job.items())
         if job is not None and job["phase"] != "working":
             self._move_into_place(job, spread)
             if same:
@@ -117,7 +128,11 @@ class Workspace:
             self._tidy(spread)
             return True
         if job is not None and self._may_be_repaired(job):
-            same = still_holds(job["checksums"]) and job["version"] == self._job["version"]
+            same = (
+                still_holds is not None
+                and still_holds(job["checksums"])
+                and job["version"] == self._job["version"]
+            )
             if not same and not self._overwrite:
                 raise self._mismatch(job, "an unfinished run")
         if same:
@@ -136,18 +151,27 @@ class Workspace:
         """Make the finished draft the store's result, and delete all working files."""
         assert self._claim is not None
         self._claim.confirm()
-        # Only arrays and groups go: a user's own files in the folder stay.
-        old = [
-            name
-            for name in self.store.children(folders_only=True)
-            if self.store.exists(f"{name}/{_ROOT_FILE}")
-        ]
+        attributes = store_attributes(self.store, self._kind)
+        old = [] if attributes is None else own_members(self.store, attributes)
+        new = self.draft.children(folders_only=True)
+        if in_the_way := sorted(set(new) & set(self.store.children()) - set(old)):
+            raise RunError(
+                f"{self.store / in_the_way[0]} is not hyperssc's, and its name is needed. Move it away; then "
+                "run it again, and it will resume."
+            )
+        for name in old:  # The user's own files stay, wherever in the store they lie.
+            for file in foreign_files(self.store / name):
+                self.draft.write(f"{name}/{file}", self.store.read(f"{name}/{file}"))
         self._move_into_place(self._write_job("clearing", old=old), spread)
 
     def discard(self) -> None:
         """Undo a run that was refused after it began, unless it had earlier work to protect."""
         if self._began_afresh:
             self._tidy(in_turn)
+
+    def abandon(self) -> None:
+        """Delete work that must never be resumed."""
+        self._tidy(in_turn)
 
     def close(self) -> None:
         if self._claim is not None:
@@ -177,11 +201,11 @@ class Workspace:
 
     def _refuse_foreign(self) -> None:
         names = self.store.children()
-        if self.store.is_file() or (names and WORK_FOLDER not in names) or _ROOT_FILE in names:
+        if self.store.is_file() or (names and WORK_FOLDER not in names) or ROOT_FILE in names:
             raise InputError(
-                f"{self.store} exists and is not a hyperssc result, so it is left as it is ("
+                f"{self.store} exists and is not a hyperssc {NOUNS[self._kind]}, so it is left as it is ("
                 + option("--overwrite")
-                + " replaces only a result). Choose another output."
+                + f" replaces only a {NOUNS[self._kind]}). Choose another output."
             )
         if not is_url(self.store.location):
             target = nearest_existing(self.store.location)
@@ -192,7 +216,7 @@ class Workspace:
         """Each step may be repeated, so whoever opens the store next can finish the move."""
         draft = self._work / job["name"] / "result"
         if job["phase"] == "clearing":
-            (self.store / _ROOT_FILE).remove()
+            (self.store / ROOT_FILE).remove()
             _remove_all([self.store / name for name in job["old"]], spread)
             self._work.write_json(_JOB_FILE, {**job, "phase": "moving"})
         members = draft.children(folders_only=True)
@@ -202,7 +226,7 @@ class Workspace:
         else:
             for name in members:
                 os.rename((draft / name).location, (self.store / name).location)
-        self.store.write(_ROOT_FILE, draft.read(_ROOT_FILE))
+        self.store.write(ROOT_FILE, draft.read(ROOT_FILE))
         self._tidy(spread)
 
     def _tidy(self, spread: Spread) -> None:

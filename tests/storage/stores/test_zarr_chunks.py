@@ -36,3 +36,22 @@ def test_fill_replaces_what_an_earlier_attempt_wrote(tmp_path):
     for value in (1, 0):
         writer.write(np.full((2, 2), value, np.uint8))
     assert not zarr.open_array(tmp_path / "map", mode="r")[...].any()
+
+
+@pytest.mark.parametrize("dtype", ["bool", "int16", "float64"])
+def test_shards_read_back_whole_and_in_part(tmp_path, dtype):
+    values = np.random.default_rng(0).integers(0, 3, (11, 9, 2)).astype(dtype)
+    values[8:] = 0
+    root, dimensions = Folder(str(tmp_path)), ("y", "x", "band")
+    declare_array(root, "cube", values.shape, (8, 8, 2), dtype, dimensions, inner_chunks=(2, 2, 2)).write(
+        values
+    )
+    stored = zarr.open_array(tmp_path / "cube", mode="r")
+    np.testing.assert_array_equal(stored[...], values)
+    np.testing.assert_array_equal(stored[3:5, 7:9], values[3:5, 7:9])
+    assert len((root / "cube/c").files()) == 4
+
+
+def test_text_reads_back(tmp_path):
+    write_small_array(Folder(str(tmp_path)), "names", np.array(["", "forêt", "a,b"]))
+    assert zarr.open_array(tmp_path / "names", mode="r")[...].tolist() == ["", "forêt", "a,b"]

@@ -9,8 +9,9 @@ import pytest
 
 from harness import snapshot
 from hyperssc_storage.work import claim
+from hyperssc_storage.work.kinds import store_attributes
 from hyperssc_storage.work.scratch import Folder
-from hyperssc_storage.work.workspace import WORK_FOLDER, Workspace, result_attributes
+from hyperssc_storage.work.workspace import WORK_FOLDER, Workspace
 
 
 class Crash(BaseException):
@@ -31,6 +32,7 @@ def make_result(store, seed, overwrite=False):
             for name in ("labels/zarr.json", "labels/c/0/0", f"only{seed}/zarr.json"):
                 workspace.draft.write_json(name, seed)
             attributes = {"hyperssc_store": "result", "request": {"seed": seed}}
+            attributes["stored_chunks"] = {"labels": "", f"only{seed}": ""}
             workspace.draft.write_json("zarr.json", {"attributes": attributes})
             workspace.publish(in_turn)
     finally:
@@ -38,7 +40,7 @@ def make_result(store, seed, overwrite=False):
 
 
 def seed_of_whole_result(store):
-    attributes = result_attributes(Folder(str(store)))
+    attributes = store_attributes(Folder(str(store)))
     if attributes is not None:
         seed = attributes["request"]["seed"]
         for name in ("labels/c/0/0", f"only{seed}/zarr.json"):
@@ -53,6 +55,7 @@ def test_a_crash_at_any_step_of_an_overwrite_never_shows_a_mixed_result(tmp_path
         store, steps = tmp_path / f"{fatal_step}.zarr", itertools.count()
         make_result(store, 1)
         (store / "notes.txt").write_text("mine")
+        (store / "labels/style.qml").write_text("mine")
 
         def failing(original, steps=steps, fatal_step=fatal_step):
             def step(*arguments):
@@ -73,6 +76,7 @@ def test_a_crash_at_any_step_of_an_overwrite_never_shows_a_mixed_result(tmp_path
         make_result(store, 2, overwrite=True)
         assert seed_of_whole_result(store) == 2
         assert sorted(os.listdir(store)) == ["labels", "notes.txt", "only2", "zarr.json"]
+        assert (store / "labels/style.qml").read_text() == "mine"
     assert [seed for seed, _ in itertools.groupby(seen)] == [1, None, 2]
 
 

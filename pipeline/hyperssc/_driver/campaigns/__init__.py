@@ -13,7 +13,7 @@ from functools import partial
 
 from hyperssc_storage.access.files import digest
 from hyperssc_storage.core.errors import InputError
-from hyperssc_storage.core.messages import option
+from hyperssc_storage.core.messages import Message, message_of, option
 from hyperssc_storage.core.spreading import in_turn
 from hyperssc_storage.inputs.combining import Campaign
 from hyperssc_storage.inputs.parts import notes_of
@@ -23,14 +23,18 @@ from hyperssc_storage.work.workspace import WORK_FOLDER, Workspace, store_at
 from ..._run.choice import ClusterChoice
 from ..._run.plan import Plan, Resources
 from ..._run.progress import Progress
-from ..._scene.survey import Survey, survey_source
+from ..._scene.survey import Survey, require_distinct_pixels, survey_source
 from ..._steps.job import Problem
 from ..._steps.settings import Settings
-from ..drive import Driver, Finished, examine, problem_of, stored_request
+from ..drive import examine, follow_recipe, problem_of, publish_map, stored_request, workspace_for
+from ..input_stamps import InputStamps
 from ..outputs import stores_in
+from ..planning import fitting_plan
+from ..publishing import Finished, Publisher
 from ..request import Request, Requests
 from .joint_scene import CampaignLayout, joint_survey, read_alike
 from .labels import joint_labels, open_campaign_labels
+from .legends import warn_if_scenes_part, warn_of_other_legends
 from .scene_results import cut_scene_result
 
 _JOINT_STORE = ".hyperssc-campaign"
@@ -61,12 +65,13 @@ def plan_campaign(
     requests: Requests, folder: str, choice: ClusterChoice, *, overwrite: bool
 ) -> tuple[Plan, Resources]:
     """What `drive_campaign` would do. Refuses what it would refuse, and changes nothing."""
-    with Driver(choice, Progress(), _layout(requests).tiles) as driver:
-        for workspace in _workspaces(driver, requests, folder, overwrite).values():
+    with Publisher(choice, Progress(), _layout(requests).tiles) as publisher:
+        for workspace in _workspaces(publisher, requests, folder, overwrite).values():
             workspace.check()
-        workspace = _joint_workspace(driver, requests, folder, overwrite)
+        workspace = _joint_workspace(publisher, requests, folder, overwrite)
         workspace.check()
-        plan, resources = driver.plan(_examine(requests, Progress())[1], workspace)
+        resources = publisher.resources
+        plan = fitting_plan(_examine(requests, Progress())[1], resources, workspace)
     again = sum(request.tiles for request in requests.values())
     return replace(plan, stages={**plan.stages, "scenes": 2 * again}), resources
 
@@ -74,45 +79,80 @@ def plan_campaign(
 def drive_campaign(
     requests: Requests, folder: str, choice: ClusterChoice, progress: Progress, *, overwrite: bool
 ) -> dict[str, Finished]:
-    """Write `STEM.zarr` for each scene: by a stored model, or by one that is fitted on all of them."""
+    """Write `STEM.zarr` for each scene: by a stored model, or by one that is fitted on all of them.
+
+    A stored model passes over scenes without data.
+    """
     is_applied = next(iter(requests.values())).applied is not None
-    with Driver(choice, progress, _layout(requests).tiles) as driver:
-        joint = _joint_workspace(driver, requests, folder, overwrite)
-        workspaces = _workspaces(driver, requests, folder, overwrite)
+    with Publisher(choice, progress, _layout(requests).tiles) as publisher:
+        joint = _joint_workspace(publisher, requests, folder, overwrite)
+        workspaces = _workspaces(publisher, requests, folder, overwrite)
         done = {
-            stem: result for stem, workspace in workspaces.items() if (result := driver.finished(workspace))
+            stem: result
+            for stem, workspace in workspaces.items()
+            if (result := publisher.finished(workspace))
         }
         if todo := {stem: workspace for stem, workspace in workspaces.items() if stem not in done}:
-            made = _applied(driver, requests, todo) if is_applied else _fitted(driver, requests, todo, joint)
+            made = (
+                _applied(publisher, requests, todo)
+                if is_applied
+                else _fitted(publisher, requests, todo, joint)
+            )
             for stem, finished in made:
                 done[stem] = finished
                 todo[stem].close()
                 progress.update("scenes", len(done), len(requests), stem)
         if _holds_fit(joint.store, requests):
             _remove_joint_store(joint)
+    if not done:
+        raise InputError("No scene of the campaign has a valid pixel, so there is nothing to map.")
     if not is_applied:
-        _warn_of_other_legends(requests, folder)
-    return {stem: done[stem] for stem in requests}
+        warn_of_other_legends(requests, folder)
+        warn_if_scenes_part([finished.result for finished in done.values()])
+    return {stem: done[stem] for stem in requests if stem in done}
 
 
 def _applied(
-    driver: Driver, requests: Requests, todo: dict[str, Workspace]
+    publisher: Publisher, requests: Requests, todo: dict[str, Workspace]
 ) -> Iterator[tuple[str, Finished]]:
+    """A scene that is refused holds up none of the others."""
+    refusals = []
     for stem, workspace in todo.items():
         request, start = requests[stem], time.perf_counter()
-        yield stem, driver.follow_recipe(request, examine(request, f"{stem}: "), workspace, start)
+        survey = survey_source(request.source)
+        try:
+            require_distinct_pixels(survey, 1)
+        except InputError as error:
+            _log.warning("%s gets no map: %s", stem, message_of(error))
+            continue
+        try:
+            problem = examine(request, survey, f"{stem}: ")
+        except InputError as error:
+            refusals.append(message_of(error))
+        else:
+            yield stem, follow_recipe(publisher, request, problem, workspace, start)
+    if refusals:
+        raise InputError(Message(" ").join([*refusals, "Any other scene has its map."]))
 
 
 def _fitted(
-    driver: Driver, requests: Requests, todo: dict[str, Workspace], workspace: Workspace
+    publisher: Publisher, requests: Requests, todo: dict[str, Workspace], workspace: Workspace
 ) -> Iterator[tuple[str, Finished]]:
-    start, fitted = time.perf_counter(), driver.finished(workspace)
-    request, problem, surveys = _examine(requests, driver.progress)
-    fitted = fitted or driver.follow_recipe(request, problem, workspace, start)
+    start, fitted = time.perf_counter(), publisher.finished(workspace)
+    request, problem, surveys = _examine(requests, publisher.progress)
+    fitted = fitted or follow_recipe(publisher, request, problem, workspace, start)
     places, stems = _layout(requests).places, sorted(requests)
     for stem, own in todo.items():
-        fill = partial(cut_scene_result, fitted.result, places[stem], requests[stem], surveys[stem], stems)
-        finished = driver.publish(requests[stem], surveys[stem].scene, own, fill, time.perf_counter())
+        fill = partial(
+            cut_scene_result,
+            fitted.result,
+            places[stem],
+            requests[stem],
+            surveys[stem],
+            stems,
+            publisher.resources,
+        )
+        finished = publish_map(publisher, requests[stem], surveys[stem].scene, own, fill, time.perf_counter())
         yield stem, replace(finished, resumed=finished.resumed or fitted.resumed)
 
 
@@ -128,9 +168,11 @@ def _fingerprints(requests: Requests) -> tuple[str, str | None]:
     return digest(scenes), digest(labels) if any(fingerprint for _, fingerprint in labels) else None
 
 
-def _workspaces(driver: Driver, requests: Requests, folder: str, overwrite: bool) -> dict[str, Workspace]:
+def _workspaces(
+    publisher: Publisher, requests: Requests, folder: str, overwrite: bool
+) -> dict[str, Workspace]:
     return {
-        stem: driver.workspace(store, requests[stem].identity(), overwrite=overwrite)
+        stem: workspace_for(publisher, requests[stem], store, overwrite=overwrite)
         for stem, store in stores_in(folder, requests).items()
     }
 
@@ -141,11 +183,11 @@ def _joint_identity(requests: Requests) -> dict[str, object]:
     return requests[min(requests)].identity() | own
 
 
-def _joint_workspace(driver: Driver, requests: Requests, folder: str, overwrite: bool) -> Workspace:
+def _joint_workspace(publisher: Publisher, requests: Requests, folder: str, overwrite: bool) -> Workspace:
     store = store_at(folder) / _JOINT_STORE
     # An interrupted --overwrite resumes, also once the fit is finished.
     overwrite = overwrite and not _holds_fit(store, requests)
-    return driver.workspace(store.location, _joint_identity(requests), overwrite=overwrite)
+    return publisher.workspace(store.location, _joint_identity(requests), overwrite=overwrite)
 
 
 def _holds_fit(store: Folder, requests: Requests) -> bool:
@@ -168,7 +210,10 @@ def _examine(requests: Requests, progress: Progress) -> tuple[Request, Problem, 
     survey = joint_survey(surveys, layout, of_scenes)
     known = {stem: request.labels for stem, request in requests.items() if request.labels}
     labels = joint_labels(known, layout, of_labels) if of_labels else None
-    request = Request(survey.scene.source, requests[min(requests)].settings, labels)
+    stamps = {file: stamp for each in requests.values() for file, stamp in each.stamps.by_location.items()}
+    request = Request(
+        survey.scene.source, requests[min(requests)].settings, labels, stamps=InputStamps(stamps)
+    )
     return request, problem_of(request, survey), surveys
 
 
@@ -181,14 +226,3 @@ def _remove_joint_store(workspace: Workspace) -> None:
         (store / name).remove()
     workspace.close()
     store.remove()
-
-
-def _warn_of_other_legends(requests: Requests, folder: str) -> None:
-    root = store_at(folder)
-    others = [name for name in root.children() if name.endswith(".zarr") and name[:-5] not in requests]
-    if stale := [name for name in others if stored_request(root / name).get("campaign")]:
-        _log.warning(
-            "%s also holds results of another campaign, whose clusters are numbered differently: %s.",
-            root,
-            ", ".join(stale),
-        )

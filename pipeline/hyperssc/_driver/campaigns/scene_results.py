@@ -30,8 +30,8 @@ def cut_scene_result(
     request: Request,
     survey: Survey,
     stems: list[str],
-    stages: Stages,
     resources: Resources,
+    stages: Stages,
     draft: Draft,
 ) -> None:
     """The maps and the model are the campaign's; pixel counts, spectra and previews are the scene's own."""
@@ -68,6 +68,7 @@ def cut_scene_result(
         outcome,
         numbers if model is None else model.numbers,
         class_names=joint.attributes["class_names"],
+        **{key: joint.attributes[key] for key in ["class_colours"] if key in joint.attributes},
         campaign=stems,
         notes=[*survey.notes, *(labels.notes if labels else ())],
     )

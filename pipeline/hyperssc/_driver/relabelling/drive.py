@@ -1,8 +1,6 @@
-"""One relabelling from start to end. Like a run, it claims its store, resumes and publishes."""
+"""One relabelling from start to end."""
 
 import logging
-from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 from hyperssc_storage.access.files import digest
@@ -10,19 +8,15 @@ from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.patches import blocks_of
 from hyperssc_storage.core.source import Reader
-from hyperssc_storage.core.spreading import in_turn
 from hyperssc_storage.stores.result_store import Draft, Result
-from hyperssc_storage.work.workspace import Workspace
 
 from ..._run.choice import ClusterChoice
-from ..._run.clusters import connect
-from ..._run.preflight import check_readable, check_writable
+from ..._run.preflight import check_readable
 from ..._run.progress import Progress
 from ..._run.stages import Stages
-from ..._run.threads import single_threaded
 from ..._scene.scene import Scene
-from ..._version import __version__
 from ..atom_maps import require_atom_graph
+from ..publishing import publish_result
 from ..rereading import scene_behind
 from .changes import Changes
 from .regrouping import plan_regrouping
@@ -50,45 +44,25 @@ def relabel(
     if changes.parts:
         require_atom_graph(result, "split a cluster of")
     request = _identity(result, changes)
-    workspace = Workspace(store, request, __version__, overwrite=overwrite)
-    with ExitStack() as stack:
-        stack.enter_context(single_threaded())
-        stack.callback(progress.close)
-        stack.callback(workspace.close)
-        if workspace.check():
-            if workspace.has_leftovers():
-                workspace.open(in_turn)
-            return Result(store)
+
+    def fill(stages: Stages, draft: Draft) -> None:
+        result.verify()  # Some of its files are copied unread.
         scene = scene_behind(result) if changes.parts or changes.min_pixels > 1 else None
-        tasks, _ = stack.enter_context(connect(choice, len(blocks_of(result.shape))))
-        spread = partial(tasks.gather, "tidy")
-        try:
-            if workspace.open(spread):
-                return Result(store)
-            if not choice.is_local:
-                check_readable(tasks.client, result.labels)
-                check_writable(tasks.client, workspace.scratch, str(workspace.store))
-                scene = _if_readable(tasks.client, scene)
-            stages, draft = (
-                Stages(tasks, workspace.scratch, progress, resuming=workspace.resumed),
-                Draft(workspace.draft),
-            )
-            attributes = _make_draft(result, changes, scene, draft, stages)
-            steps = [
-                *result.attributes.get("relabellings", ()),
-                {**changes.as_arguments(), "command": command},
-            ]
-            draft.seal({**attributes, "request": request, "relabellings": steps}, result)
-        except InputError:
-            workspace.discard()
-            raise
-        workspace.publish(spread)
-    return Result(store)
+        if not choice.is_local:
+            scene = _if_readable(stages.tasks.client, scene)
+        attributes = _make_draft(result, changes, scene, draft, stages)
+        steps = [*result.attributes.get("relabellings", ()), {**changes.as_arguments(), "command": command}]
+        draft.seal({**attributes, "request": request, "relabellings": steps}, result)
+
+    blocks = len(blocks_of(result.shape))
+    return publish_result(
+        store, request, fill, choice, progress, tiles=blocks, rasters=[result.labels], overwrite=overwrite
+    )
 
 
 def _identity(result: Result, changes: Changes) -> dict[str, Any]:
     """The old result's request, with a `model` that keeps `cluster` from taking the new one for its own."""
-    old = result.labels.fingerprint, result.attributes["versions"], result.values("pixels").tolist()
+    old = result.fingerprint, result.attributes["versions"], result.values("pixels").tolist()
     asked = {name: digest(value) for name, value in changes.as_arguments().items()}
     return {**result.attributes["request"], **asked, "model": digest(old, asked)}
 
@@ -119,7 +93,7 @@ def _make_draft(
         notes.remove(_ESTIMATED)
     relabel_seconds = old["seconds"].get("relabel", 0) + sum(stages.seconds.values())
     return {
-        **{key: value for key, value in old.items() if key != "format_version"},
+        **old,
         "n_clusters": len(regrouping.numbers),
         "class_names": {str(number): name for number, name in regrouping.names.items()},
         "class_colours": {str(number): colour for number, colour in regrouping.colours.items()},

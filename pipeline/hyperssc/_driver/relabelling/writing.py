@@ -8,7 +8,7 @@ import numpy as np
 from hyperssc_storage.core.patches import blocks_of
 from hyperssc_storage.core.source import Reader
 from hyperssc_storage.core.windows import Window, tiles_touching
-from hyperssc_storage.stores.result_store import Draft, Result, StoredArray
+from hyperssc_storage.stores.result_store import GIVEN_LABELS, GIVEN_MASK, Draft, Result, StoredArray
 from hyperssc_storage.work.scratch import Arrays, Folder
 
 from ..._run.stages import Stages
@@ -18,7 +18,7 @@ from ..applying import model_in, store_model
 from .regrouping import Regrouping
 from .spectra import SAMPLE, moments_from_store
 
-_COPIED = ("atoms", "coefficients", "preview", "wavelength")
+_COPIED = ("atoms", "coefficients", "preview", "wavelength", GIVEN_MASK)
 _FILES_A_TASK = 64
 
 
@@ -30,6 +30,8 @@ class _Maps:
     labels: StoredArray
     confidence: tuple[StoredArray, StoredArray] | None
     """The old and the new."""
+    given: tuple[StoredArray, StoredArray] | None
+    """Likewise. A label follows the merges, whatever else becomes of its pixel."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,12 @@ def write_arrays(
             result.array("confidence"),
             draft.declare_map("confidence", result.shape, "float32", np.nan),
         )
-    maps = _Maps(regrouping, final, draft.declare_map("labels", result.shape, "uint16", 0), confidence)
+    given = None
+    if GIVEN_MASK in result:
+        draft.declare_map(GIVEN_MASK, result.shape, "bool", 0)  # For the group above it.
+    if GIVEN_LABELS in result:
+        given = result.array(GIVEN_LABELS), draft.declare_map(GIVEN_LABELS, result.shape, "uint16", 0)
+    maps = _Maps(regrouping, final, draft.declare_map("labels", result.shape, "uint16", 0), confidence, given)
     step = result.attributes_of(SAMPLE)["step"] if SAMPLE in result else 0
     # The input may come or go before a run is resumed, and the two kinds of totals must not be mixed.
     stage = "write" if scene is None else "measure"
@@ -105,6 +112,9 @@ def _write_block(
         # The method did not choose the class of a pixel that the sieve moved.
         confidence[new != regrouping.regroup(old, block)] = 0
         maps.confidence[1].write(block, confidence)
+    if maps.given is not None:
+        given = np.searchsorted(regrouping.old_numbers, maps.given[0].read(block), side="right")
+        maps.given[1].write(block, np.r_[0, regrouping.numbers][regrouping.table[given, 0]])
 
     sizes = len(regrouping.old_numbers) + 1, len(regrouping.numbers) + 1
     shares = np.bincount(np.ravel_multi_index((old, new), sizes).ravel(), minlength=sizes[0] * sizes[1])

@@ -1,0 +1,35 @@
+"""What a run will take, and whether it fits."""
+
+import importlib
+from dataclasses import replace
+from types import ModuleType
+
+from hyperssc_storage.work.workspace import Workspace
+
+from .._run.plan import Plan, Resources, require_fit
+from .._steps.job import Problem
+
+# Painted clusters and confidence, in scratch and again in the result.
+_FINISH_BYTES_A_PIXEL = 10
+
+
+def recipe_of(problem: Problem) -> ModuleType:
+    return importlib.import_module(f"hyperssc._methods.{problem.settings.method.recipe}")
+
+
+def fitting_plan(problem: Problem, resources: Resources, workspace: Workspace) -> Plan:
+    """The recipe's plan, with the stages that every method ends in. Refuses work that cannot fit."""
+    plan, source, tiles = (
+        recipe_of(problem).plan(problem, resources),
+        problem.scene.source,
+        problem.scene.tiles,
+    )
+    staged = source.shape[2] * source.dtype.itemsize if source.format == "array" else 0
+    plan = replace(
+        plan,
+        stages={**plan.stages, "paint": len(tiles), "write": len(tiles)},
+        task_bytes=max(plan.task_bytes, problem.scene.strip_reading_bytes),
+        disk_bytes=plan.disk_bytes + problem.pixels * (_FINISH_BYTES_A_PIXEL + staged),
+    )
+    require_fit(plan, resources, workspace.store.location, resuming=workspace.scratch.exists())
+    return plan
