@@ -15,6 +15,7 @@ from ..core.locations import redact
 from ..core.messages import command
 from ..core.source import Source
 from ..core.windows import TILE_SIZE, Window
+from ..work.kinds import STORE_KIND as STORE_KIND
 from ..work.kinds import STORED_CHUNKS
 from ..work.workspace import WORK_FOLDER
 from .chunk_record import StoredChunks
