@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
 
 import pytest
 
@@ -107,11 +107,15 @@ class _RangeHandler(http.server.BaseHTTPRequestHandler):
         server = self.server
         server.requests.append(self.path)
         fault = next(server.faults, None) if self.command == "GET" else None
-        file = server.folder / unquote(self.path.partition("?")[0]).lstrip("/")
+        file = server.folder / unquote(urlsplit(self.path).path).lstrip("/")  # A proxy gets a whole URL.
         if fault == "hang up":
             return None
         if isinstance(fault, int):
             return self.send_error(fault)
+        if isinstance(fault, tuple):
+            self.send_response(fault[0])
+            self.send_header("Retry-After", fault[1])
+            return self.end_headers()
         if self.headers["Authorization"] != server.authorization:
             return self.send_error(401)
         if self.path in server.redirects:
@@ -119,7 +123,7 @@ class _RangeHandler(http.server.BaseHTTPRequestHandler):
             self.send_header("Location", server.redirects[self.path])
             return self.end_headers()
         if not file.is_file():
-            return self.send_error(404)
+            return self.send_error(server.missing)
         first, last = self.headers.get("Range", "bytes=0-").removeprefix("bytes=").split("-")
         part = file.read_bytes()[int(first) : int(last) + 1 if last else None]
         self.send_response(206 if "Range" in self.headers else 200)
@@ -139,10 +143,12 @@ class _RangeHandler(http.server.BaseHTTPRequestHandler):
 def served_folder(folder, login=None):
     """A web server that serves ranges, and notes its `requests`. Its `url` holds the `user:password`.
 
-    Each GET takes the next of its `faults`: a status, "hang up", "cut short", or None for no fault.
+    Each GET takes the next of its `faults`: a status, a status and its Retry-After, "hang up", "cut short",
+    or None for no fault. `missing` is its status for a file that it lacks.
     """
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), _RangeHandler) as server:
         server.folder, server.requests, server.faults, server.redirects = folder, [], iter(()), {}
+        server.missing = 404
         server.authorization = login and "Basic " + base64.b64encode(login.encode()).decode()
         server.url = f"http://{login + '@' if login else ''}127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()

@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from ..core.limits import MAX_HEADER_BYTES
 from ..core.locations import filesystem, is_url, redact
 
+ZARR_DOCUMENTS = ("zarr.json", ".zgroup", ".zarray")
 _REMOTE_BLOCK_BYTES = 1 << 20
 _VERSION_KEYS = ("ETag", "etag", "generation", "LastModified", "Last-Modified", "mtime", "created")
 
@@ -27,12 +28,35 @@ class FileStatus:
 def status(location: str) -> FileStatus | None:
     """None if nothing is there."""
     try:
+        return _status(location)
+    except PermissionError:
+        # Who may not list a bucket is refused a missing key, and a Zarr store's folders are such keys.
+        if is_url(location) and _within_zarr(location):
+            return None
+        raise
+
+
+def _within_zarr(url: str) -> bool:
+    path, query = _split_query(url)
+    folders = [path.rsplit("/", up)[0] for up in range(path.partition("://")[2].count("/") + 1)]
+    return any(is_file(child(folder + query, name)) for folder in folders for name in ZARR_DOCUMENTS)
+
+
+def _status(location: str) -> FileStatus | None:
+    try:
         if is_url(location):
             system, path = filesystem(location)
             return _remote_status(system.info(path))
         found = os.stat(location)
     except (FileNotFoundError, NotADirectoryError):
         return None
+    except Exception as error:
+        if type(error).__name__ != "NoCredentialsError":  # botocore's, which may not be installed.
+            raise
+        raise InputError(
+            f"There are no AWS credentials for {redact(location)}. Set them, or for a public bucket set "
+            "AWS_NO_SIGN_REQUEST=YES in the environment."
+        ) from None
     if not stat.S_ISREG(found.st_mode) and not stat.S_ISDIR(found.st_mode):
         raise InputError(f"{location} is a pipe or a device, which cannot be read by window. Give a file.")
     return FileStatus(found.st_size, str(found.st_mtime_ns), stat.S_ISDIR(found.st_mode))
@@ -52,7 +76,7 @@ def size_of(location: str) -> int:
 
 def is_file(location: str) -> bool:
     try:
-        found = status(location)
+        found = _status(location)
     except OSError:  # Object stores answer "forbidden" for a missing key in a bucket that may not be listed.
         return False
     return found is not None and not found.is_folder

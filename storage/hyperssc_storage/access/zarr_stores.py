@@ -1,12 +1,15 @@
 """Zarr's stores, made to work on every disk and to leave no connection open. Importing this loads Zarr."""
 
+from collections.abc import AsyncIterator
 from functools import lru_cache
 from typing import Any
 
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from zarr.storage import FsspecStore, LocalStore
 
-from ..core.locations import absolute, filesystem, is_url
+from ..core.errors import InputError
+from ..core.locations import absolute, filesystem, is_url, redact
+from .files import ZARR_DOCUMENTS
 
 
 class _LocalStore(LocalStore):
@@ -19,11 +22,36 @@ class _LocalStore(LocalStore):
             await self.set(key, value)
 
 
+class _RemoteStore(FsspecStore):
+    """For servers that refuse a missing key, as S3 does without the right to list."""
+
+    async def get(self, key: str, *arguments: Any, **options: Any) -> Any:
+        try:
+            return await super().get(key, *arguments, **options)
+        except PermissionError as error:
+            # Zarr asks for the documents of every version. A refused chunk, though, may well hold data.
+            if key.rpartition("/")[2] in (*ZARR_DOCUMENTS, ".zattrs", ".zmetadata"):
+                return None
+            raise PermissionError(
+                f"its chunk {key} was refused, and is not taken as empty: {error}"
+            ) from None
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        try:
+            async for name in super().list_dir(prefix):
+                yield name
+        except PermissionError:
+            raise InputError(
+                f"The arrays of {redact(self.path)} cannot be found, since its server refuses to list them. "
+                "Have its metadata consolidated (zarr.consolidate_metadata), or download it."
+            ) from None
+
+
 def open_store(location: str, read_only: bool) -> Any:
     if not is_url(location):
         return _LocalStore(absolute(location), read_only=read_only)
     system, path = filesystem(location)
-    return FsspecStore(_asynchronous(system, id(system)), read_only=read_only, path=path)
+    return _RemoteStore(_asynchronous(system, id(system)), read_only=read_only, path=path)
 
 
 @lru_cache(maxsize=8)

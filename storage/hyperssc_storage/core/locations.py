@@ -9,6 +9,8 @@ from .errors import InputError
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.\-]*://")
 # A password may hold quotes and slashes, as secret keys do; `host:80/a@b` has none.
 _USER_INFO = re.compile(r"(?<=://)(?:[^/\s:@'\"\[]*:(?!\d+/)[^\s@]*@)?(?:[^/\s'\"]*@)?")
+# Azure names the container where other protocols name a user.
+_CONTAINER = re.compile(r"\b(?:abfss?|wasbs?|az)://(?=[a-z0-9$-]+@[^/\s@]*(?:[/\s]|$))", re.IGNORECASE)
 _QUERY = re.compile(r"(://[^\s'\"?]*)\?[^\s'\"]*")
 # File systems name a path without its protocol in their errors.
 _BARE_SIGNATURE = re.compile(r"\?[^\s'\"?]*?(?:sig|signature|token|credential|key)=[^\s'\"]*", re.IGNORECASE)
@@ -51,7 +53,9 @@ def nearest_existing(path: str) -> str:
 
 def redact(text: str) -> str:
     """Remove passwords and signatures from every URL in `text`."""
-    return _BARE_SIGNATURE.sub("", _QUERY.sub(r"\1", _USER_INFO.sub("", text)))
+    containers = {found.end() for found in _CONTAINER.finditer(text)}
+    text = _USER_INFO.sub(lambda found: found[0] if found.start() in containers else "", text)
+    return _BARE_SIGNATURE.sub("", _QUERY.sub(r"\1", text))
 
 
 def filesystem(location: str) -> tuple[Any, str]:
@@ -75,9 +79,16 @@ def filesystem(location: str) -> tuple[Any, str]:
             f"Cannot open {redact(location)}: credentials do not belong in such a URL. Put them in the "
             "environment or in the provider's credentials file."
         )
+    is_unsigned = os.environ.get("AWS_NO_SIGN_REQUEST", "").upper() in (
+        "YES",
+        "TRUE",
+        "ON",
+        "1",
+    )  # As in GDAL.
+    options = {"anon": True} if is_unsigned and protocol in ("s3", "s3a") else {}
     try:
         # Other processes write to the same store, so a cached listing would be stale.
-        return fsspec.core.url_to_fs(location, use_listings_cache=False)
+        return fsspec.core.url_to_fs(location, use_listings_cache=False, **options)
     except (ImportError, ValueError) as error:
         remedy = _EXTRAS.get(protocol, "the fsspec package for that protocol, or correct the URL")
         raise InputError(f"Cannot open {redact(location)}: {redact(str(error))}. Install {remedy}.") from None

@@ -1,5 +1,8 @@
 """Reading from and writing to an S3 server on this machine."""
 
+import os
+import re
+
 import h5py
 import numpy as np
 import pytest
@@ -130,3 +133,21 @@ def test_export_to_s3(s3, suffix):
         check_export_path(url, overwrite=False)
         export_labels(labels_from_array(values, "map"), url, classes=[1, 2])
     np.testing.assert_array_equal(read_all(open_labels(url)), values)
+
+
+def test_a_public_bucket_is_read_without_credentials(s3, monkeypatch):
+    import s3fs
+
+    s3.copy_object(Bucket="files", Key="public.npy", CopySource="files/a.npy", ACL="public-read")
+    for name in [
+        name for name in os.environ if re.match("AWS_(ACCESS|SECRET|SESSION|CONTAINER|WEB|PROF)", name)
+    ]:
+        monkeypatch.delenv(name)
+    s3fs.S3FileSystem.clear_instance_cache()
+    try:
+        with pytest.raises(InputError, match="for a public bucket set AWS_NO_SIGN_REQUEST=YES"):
+            open_source("s3://files/public.npy")
+        monkeypatch.setenv("AWS_NO_SIGN_REQUEST", "YES")
+        assert_reads(open_source("s3://files/public.npy"), CUBE)
+    finally:
+        s3fs.S3FileSystem.clear_instance_cache()
