@@ -23,13 +23,8 @@ class BurntParts:
     bounds: np.ndarray
     """(part, 4): least column and row, greatest column and row."""
 
-    def touching(self, window: Window) -> np.ndarray:
-        left, top, right, bottom = self.bounds.T
-        near = (right >= window.left) & (left < window.right) & (bottom >= window.top) & (top < window.bottom)
-        return np.flatnonzero(near)
-
     def read(self, window: Window) -> np.ndarray:
-        if not len(touching := self.touching(window)):
+        if not len(touching := boxes_touching(self.bounds, window)):
             return np.zeros(window.shape, np.int32)
         import shapely
         from rasterio import Affine
@@ -60,6 +55,12 @@ class ShapeClasses:
 
     def read_shapes(self, window: Window) -> np.ndarray:
         return self.shapes[self.parts.read(window)]
+
+
+def boxes_touching(bounds: np.ndarray, window: Window) -> np.ndarray:
+    left, top, right, bottom = bounds.T
+    near = (right >= window.left) & (left < window.right) & (bottom >= window.top) & (top < window.bottom)
+    return np.flatnonzero(near)
 
 
 def burn(
@@ -108,7 +109,7 @@ def _beside_swath(burnt: BurntParts, grid: SceneGrid) -> np.ndarray:
     assert grid.ortho is not None
     shown, on_pixels = np.zeros((2, len(burnt.parts) + 1), bool)
     for tile in tiles_of(grid.ortho.shape):
-        if len(burnt.touching(tile)):
+        if len(boxes_touching(burnt.bounds, tile)):
             parts = burnt.read(tile)
             shown[parts] = True
             on_pixels[parts[(grid.ortho.lookup.read(tile) > 0).all(axis=2)]] = True

@@ -27,6 +27,7 @@ class Classes:
     notes: tuple[str, ...] = ()
     is_literal: bool = True
     """False if class 0 was renumbered, spellings were merged or the shapes' own names were passed over."""
+    has_numbers: bool = True
     colours: dict[int, str] = field(default_factory=dict)
 
 
@@ -84,6 +85,7 @@ def classes_of(fields: Fields, chosen: ClassFields, file: str, place: Callable[[
         dict(sorted(names.items())),
         tuple(notes),
         not (zero_as or (merged and chosen.number is None) or chosen.passed_over),
+        chosen.number is not None,
     )
 
 

@@ -64,6 +64,9 @@ class LabelledPoints:
     class_names: dict[int, str]
     fields: dict[str, list[str]]
     notes: tuple[str, ...]
+    has_numbers: bool
+    """False if the file gives names alone, which were then numbered alphabetically."""
+    by_coordinates: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +117,10 @@ class ClassedShapes:
         notes = self._notes(own, used, np.isin(np.flatnonzero(used), owners))
         fields = {field: [cells[owner] for owner in owners] for field, cells in self.fields.items()}
         numbers = np.array(self.classes.numbers)[owners]
+        names, has_numbers = self.classes.names, self.classes.has_numbers
+        rows, columns = pixels.T
         return LabelledPoints(
-            self.file, pixels[:, 0], pixels[:, 1], numbers, self.classes.names, fields, notes
+            self.file, rows, columns, numbers, names, fields, notes, has_numbers, self.placed.by_coordinates
         )
 
     def _of_scene(self, grid: SceneGrid) -> np.ndarray:

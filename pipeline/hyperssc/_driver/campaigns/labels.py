@@ -1,42 +1,45 @@
 """Known classes for a campaign: one file for all of its scenes, or a folder with a file for each."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.georeference import Georeference
 from hyperssc_storage.core.messages import option
-from hyperssc_storage.core.source import LabelRaster, Source
+from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.inputs.listing import files_named_after, is_plain_folder
 from hyperssc_storage.labels.alignment import Misplaced
+from hyperssc_storage.labels.grid import SceneGrid
 
-from ..label_inputs import open_known_labels
+from ..label_inputs import Gridded, grid_of, is_array, open_beside
 from .joint_scene import CampaignLayout
 
 
 def open_campaign_labels(
-    location: str, sources: Mapping[str, Source], class_field: str | None
+    given: Any, scenes: Mapping[str, Gridded], class_field: str | None, role: str = "labels"
 ) -> dict[str, LabelRaster]:
     """For the scenes that have any. A class has one number in all of them."""
-    if is_plain_folder(location):
-        files = files_named_after(location, sources)
-        known = _numbered_alike(
-            {
-                stem: open_known_labels(file, sources[stem], class_field=class_field)
-                for stem, file in files.items()
-            }
-        )
+    if is_array(given):
+        raise InputError(f"An array of {role} fits one scene. For a campaign, give a file or a folder.")
+    grids = {stem: replace(grid_of(scene), stem=stem) for stem, scene in scenes.items()}
+    opener = partial(open_beside, role=role, class_field=class_field)
+    if isinstance(given, str | os.PathLike) and is_plain_folder(os.fspath(given)):
+        files = files_named_after(os.fspath(given), grids)
+        known = _numbered_alike({stem: opener(grids[stem], file) for stem, file in files.items()})
     else:
-        known = _on_each_scene(location, sources, class_field)
-    if len(known) < len(sources):
+        known = _on_each_scene(partial(opener, given=given), grids, role)
+    if len(known) < len(grids) and role == "labels":
         logging.getLogger("hyperssc").warning(
             "%d of the %d scenes have labels; the others take their classes from those.",
             len(known),
-            len(sources),
+            len(grids),
         )
     return known
 
@@ -49,16 +52,17 @@ def joint_labels(known: Mapping[str, LabelRaster], layout: CampaignLayout, finge
         layout.shape,
         fingerprint,
         class_names={number: name for raster in rasters[::-1] for number, name in raster.class_names.items()},
+        class_colours={n: code for raster in rasters[::-1] for n, code in raster.class_colours.items()},
     )
 
 
 def _on_each_scene(
-    location: str, sources: Mapping[str, Source], class_field: str | None
+    open_on: Callable[[SceneGrid], LabelRaster], grids: Mapping[str, SceneGrid], role: str
 ) -> dict[str, LabelRaster]:
     known, misses = {}, []
-    for stem, source in sources.items():
+    for stem, grid in grids.items():
         try:
-            known[stem] = open_known_labels(location, source, class_field=class_field)
+            known[stem] = open_on(grid)
         except Misplaced as miss:
             misses.append(miss)
     if not known:
@@ -66,14 +70,14 @@ def _on_each_scene(
     by_position = [
         stem
         for stem, labels in known.items()
-        if labels.georeference == Georeference()
-        or not (sources[stem].georeference.transform or sources[stem].ortho)
+        if (labels.georeference == Georeference() or grids[stem].map_grid is None)
+        and not getattr(labels.reader, "names_scenes", False)
     ]
     if by_position and len(known) > 1:
         one, other = by_position[0], next(stem for stem in known if stem != by_position[0])
         raise InputError(
             f"{known[one].name} goes by row and column, and would fit both {one} and {other}. Give "
-            + option("--labels")
+            + (option("--labels") if role == "labels" else "instead")
             + f" a folder with a file for each labelled scene, named like it: {one}.tif, {other}.csv."
         )
     return known
@@ -100,6 +104,9 @@ def _numbered_alike(known: dict[str, LabelRaster]) -> dict[str, LabelRaster]:
             labels.fingerprint,
             class_names={int(table[number]): name for number, name in labels.class_names.items() if number},
             notes=labels.notes,
+            class_colours={
+                int(table[n]): code for n, code in labels.class_colours.items() if n in labels.class_names
+            },
         )
     return renumbered
 
