@@ -32,6 +32,14 @@ class OrthoGrid:
 
 
 @dataclass(frozen=True)
+class QualityLayer:
+    name: str
+    reader: Reader
+    """Reads uint8 (y, x): the codes of `core.quality`."""
+    fingerprint: str
+
+
+@dataclass(frozen=True)
 class Source:
     """A (y, x, band) raster. A physical value is `stored × gain + offset`."""
 
@@ -83,6 +91,10 @@ class Source:
     """The part of `mask` that the user gave."""
     block_shape: tuple[int, int] | None = None
     """Rows and columns that the file decodes together; None if a window costs only its own pixels."""
+    quality: QualityLayer | None = None
+    """The reading options make it a part of `mask`."""
+    coordinates: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
+    """The row and the column dimension of an xarray input, with their coordinates before any cut."""
 
     def read(self, window: Window) -> np.ndarray:
         """Stored values of all bands, (y, x, band)."""
