@@ -13,6 +13,7 @@ from ..core.messages import option
 from ..core.source import LabelRaster, OrthoGrid
 from . import envi, geotiff, npy, png, polygons, spectra_csv
 from .class_map import ClassMap, class_map_of
+from .signatures import is_edited
 from .staging import Staging, staged
 
 
@@ -79,7 +80,7 @@ def check_export_path(
     is_ours: Callable[[str], bool] | None = None,
     otherwise: str = "was not written by hyperssc",
 ) -> None:
-    """Refuse a path that cannot be written, or where a file of someone else's would be lost.
+    """Refuse a path that cannot be written, or where someone else's file, or an edit of ours, would be lost.
 
     `is_ours` is for a kind of file that is not among the `FORMATS`; `otherwise` says what its "no" means.
     """
@@ -101,7 +102,9 @@ def check_export_path(
         if not existing or overwrite:
             return
         if location in existing and is_ours(location):
-            return
+            if len(existing) < len(paths) or not is_edited(paths):
+                return
+            otherwise = "has been edited since hyperssc wrote it"
     except InputError:
         raise
     except Exception as error:  # Every file system has exceptions of its own.

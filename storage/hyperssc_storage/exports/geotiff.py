@@ -10,6 +10,8 @@ from ..access.gdal_access import gdal_settings, gdal_window, open_dataset
 from ..core.georeference import rasterio_crs
 from ..core.windows import Window
 from .class_map import ClassMap
+from .sidecars import sidecars_of
+from .signatures import BLANK_SIGNATURE
 from .staging import Staging
 
 _SOFTWARE = "hyperssc"
@@ -39,7 +41,7 @@ def write(class_map: ClassMap, staging: Staging) -> None:
             if [zlib.crc32(dataset.read(1, window=gdal_window(window))) for window in windows] != written:
                 raise OSError("the file does not hold what was written to it")
     sidecar = sibling(staging.destination, base_name(staging.destination) + ".aux.xml")
-    staging.outdated.append(sidecar)
+    staging.outdated += sidecars_of(staging.destination)
     # GDAL keeps a coordinate system that GeoTIFF's keys cannot express in a sidecar of its own.
     own_sidecar = Path(f"{final}.aux.xml")
     if class_map.labels.class_names or own_sidecar.exists():
@@ -70,7 +72,7 @@ def _write_plain(class_map: ClassMap, windows: list[Window], path: Path) -> list
     checksums = []
     with rasterio.open(path, "w", **profile) as dataset:
         dataset.write_colormap(1, dict(enumerate(map(tuple, class_map.colours.tolist()))))
-        dataset.update_tags(TIFFTAG_SOFTWARE=_SOFTWARE)
+        dataset.update_tags(TIFFTAG_SOFTWARE=_SOFTWARE, TIFFTAG_IMAGEDESCRIPTION=BLANK_SIGNATURE)
         dataset.update_tags(1, **{f"CLASS_{number}": name for number, name in class_map.names.items()})
         for window in windows:
             block = class_map.read(window)

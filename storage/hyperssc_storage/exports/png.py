@@ -8,6 +8,8 @@ import numpy as np
 
 from ..access.files import read_bytes
 from .class_map import ClassMap
+from .sidecars import sidecars_of
+from .signatures import BLANK_SIGNATURE
 from .staging import Staging
 
 _MARK = b"Software\x00hyperssc"
@@ -27,6 +29,7 @@ def write(class_map: ClassMap, staging: Staging) -> None:
         file.write(b"\x89PNG\r\n\x1a\n")
         _chunk(file, b"IHDR", struct.pack(">IIBBxxx", columns, rows, 8, _INDEXED if is_indexed else _RGBA))
         _chunk(file, b"tEXt", _MARK)
+        _chunk(file, b"tEXt", f"Comment\0{BLANK_SIGNATURE}".encode())
         if is_indexed:
             _chunk(file, b"PLTE", colours[:, :3].tobytes())
             _chunk(file, b"tRNS", b"\x00")
@@ -40,6 +43,7 @@ def write(class_map: ClassMap, staging: Staging) -> None:
                 _chunk(file, b"IDAT", packed)
         _chunk(file, b"IDAT", packer.flush())
         _chunk(file, b"IEND", b"")
+    staging.outdated += sidecars_of(staging.destination)
 
 
 def _chunk(file: IO[bytes], kind: bytes, content: bytes) -> None:
