@@ -134,6 +134,11 @@ def _make_draft(
         survey = replace(survey, scene=stage_scene(survey.scene, stages))
     if labels is not None and request.labels_in_memory:
         labels = stage_labels(labels, stages)
+    if labels is not None or survey.scene.source.user_mask is not None:
+        from hyperssc_storage.labels.stored_parts import with_stored_parts
+
+        labels, scene = with_stored_parts((labels, survey.scene), stages.scratch / "shapes")
+        survey = replace(survey, scene=scene)
     known = None if labels is None else scan_labels(labels, stages.tasks, survey.scene)
     job = Job(
         problem.settings,

@@ -1,6 +1,8 @@
 """From opened inputs to the request for a scene, or to one for each scene of a campaign."""
 
+import os
 from dataclasses import replace
+from typing import Any
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import option
@@ -9,14 +11,14 @@ from hyperssc_storage.stores.result_store import Result
 
 from .._steps.settings import Settings
 from .input_stamps import InputStamps
-from .label_inputs import open_known_labels
+from .label_inputs import is_array, open_known_labels
 from .request import Request, Requests
 
 
 def requests_to_cluster(
     opened: Input | Campaign,
     settings: Settings,
-    labels: str | None,
+    labels: Any,
     class_field: str | None,
     command: list[str],
 ) -> Request | Requests:
@@ -33,9 +35,10 @@ def requests_to_cluster(
         requests = campaign_requests(opened, settings, labels, class_field, command)
         return {stem: _naming(requests[stem], scene, labels) for stem, scene in opened.scenes.items()}
     known = None if labels is None else open_known_labels(labels, opened.source, class_field=class_field)
-    return _naming(
-        Request(opened.source, settings, known, command=command, reading=opened.record()), opened, labels
+    request = Request(
+        opened.source, settings, known, is_array(labels), command=command, reading=opened.record()
     )
+    return _naming(request, opened, labels)
 
 
 def requests_to_apply(result: Result, opened: Input | Campaign, command: list[str]) -> Request | Requests:
@@ -53,7 +56,7 @@ def requests_to_apply(result: Result, opened: Input | Campaign, command: list[st
 
 
 def _naming(request: Request, scene: Input, other: object) -> Request:
-    files = (*([other] if isinstance(other, str) else []), *scene.options.mask_files)
+    files = (*([os.fspath(other)] if isinstance(other, str | os.PathLike) else []), *scene.options.mask_files)
     # A model is read whole at once, so its store may change.
     stamps = InputStamps.of_scene(scene, () if request.applied else files)
     return replace(request, other_files=files, stamps=stamps)

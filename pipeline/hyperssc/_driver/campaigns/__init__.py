@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from hyperssc_storage.access.files import digest
 from hyperssc_storage.core.errors import InputError
@@ -43,7 +44,7 @@ _log = logging.getLogger("hyperssc")
 
 
 def campaign_requests(
-    campaign: Campaign, settings: Settings, labels: str | None, class_field: str | None, command: list[str]
+    campaign: Campaign, settings: Settings, labels: Any, class_field: str | None, command: list[str]
 ) -> Requests:
     if settings.keep_coefficients:
         raise InputError(

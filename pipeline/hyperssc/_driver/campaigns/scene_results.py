@@ -1,12 +1,13 @@
 """One scene's result, cut from the joint result of its campaign."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.windows import Window
+from hyperssc_storage.labels.stored_parts import with_stored_parts
 from hyperssc_storage.stores.result_store import Draft, Result, StoredArray
 
 from ..._run.plan import Resources
@@ -35,7 +36,8 @@ def cut_scene_result(
     draft: Draft,
 ) -> None:
     """The maps and the model are the campaign's; pixel counts, spectra and previews are the scene's own."""
-    scene, numbers = survey.scene, joint.values("cluster")
+    labels, scene = with_stored_parts((request.labels, survey.scene), stages.scratch / "shapes")
+    survey, numbers = replace(survey, scene=scene), joint.values("cluster")
     members = joint.store.read_json("zarr.json")["consolidated_metadata"]["metadata"]
     copies = [
         (joint.array(name), draft.declare_map(name, scene.shape, array["data_type"], array["fill_value"]))
@@ -56,7 +58,6 @@ def cut_scene_result(
         draft=draft,
         preview=Preview.of(survey, stages.scratch / "preview"),
     )
-    labels = request.labels
     with suppress(InputError):  # One scene's labels may be empty.
         labels = labels and scan_labels(labels, stages.tasks, scene).raster
     write_result(job, outcome, tuple(numbers.tolist()), warn_if_empty=False)
