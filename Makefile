@@ -20,11 +20,15 @@ test-oldest: $(OLDEST)/.ready
 	$(OLDEST)/bin/python -m pytest -m 'not deployment' tests/deployment/test_main_job.py \
 		tests/cli/test_released_stores.py tests/storage/access
 
-lint: $(VENV)/.has-test
+lint: $(VENV)/.has-test node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --no-audit --no-fund
 
 benchmark-tools: $(VENV)/.has-benchmark
 
