@@ -3,6 +3,9 @@
     python deploy/slurm_adaptive.py --interface ib0 --max-jobs 32 cluster scene.hdr -k 8 -o map.tif
 
 Start it in a folder that the nodes share. SBATCH_PARTITION and SBATCH_ACCOUNT choose where jobs go.
+A task must fit in three quarters of a job's wall time. Workers spill to $SLURM_TMPDIR, $TMPDIR or /tmp. The
+command waits an hour for the first job, or for its own --wait. Jobs that Slurm rejects are asked for again
+after five minutes; if it rejects all, or ends three rounds before their workers join, the status is 2.
 """
 
 import argparse

@@ -38,6 +38,8 @@ def arguments(cube, store, workers=2):
 @contextlib.contextmanager
 def running(*words):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    # A shell starts a background job with Ctrl-C ignored, and the command would inherit that from the tests.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen([*COMMAND, *words], **options) as process:
         try:
             yield process
