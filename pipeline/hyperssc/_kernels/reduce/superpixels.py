@@ -12,6 +12,10 @@ from ..jit import kernel
 # Chosen on the labelled scenes of docs/benchmarks.md. Stored models depend on it.
 _COMPACTNESS = 0.4
 SWEEPS = 2
+# The pixels of the largest cell, which lie side by side so that one vector instruction serves them all.
+_LANES = 16
+# The kernels index with unsigned numbers: the test for a negative index would keep loops from vectorising.
+_index = np.uintp
 
 
 @dataclass(frozen=True)
@@ -27,24 +31,28 @@ class Superpixels:
 
 def grow_objects(features: np.ndarray, step: int, sweeps: int = SWEEPS) -> Superpixels:
     """From cells of `step`² pixels. `features` (y, x, feature) ends in one that is 0 where there is data."""
-    rows, columns, width = features.shape
-    across = -(-columns // step)
+    features, (rows, columns, width) = np.ascontiguousarray(features), features.shape
+    down, across = -(-rows // step), -(-columns // step)
     numbers = (np.arange(rows, dtype=np.int32) // step * across)[:, None] + np.arange(
         columns, dtype=np.int32
     ) // step
     numbers[features[..., -1] != 0] = -1
-    count, axes = -(-rows // step) * across, (0,) * width  # A tuple's length is known to the compiler.
-    compactness = np.float32(_COMPACTNESS / step**2)
-    # Made here, since a kernel that allocates takes three times as long to load.
-    buffers = np.zeros((width + 2, 16), np.float32), *np.zeros((2, 16), np.float32), np.zeros(16, np.int32)
-    for left in range(sweeps if step > 1 else 0, -1, -1):
-        centres, places = np.zeros((count, width), np.float32), np.zeros((count, 2), np.float32)
-        sizes = np.zeros(count, np.float32)
-        _average(features, numbers, centres, places, sizes)
-        if left:
-            _assign(features, numbers, centres, places, sizes, step, compactness, axes, buffers)
-    renumbered = np.r_[np.cumsum(sizes > 0) - 1, -1].astype(np.int32)
-    return Superpixels(renumbered.take(numbers), centres[sizes > 0], sizes[sizes > 0], np.flatnonzero(sizes))
+    axes = (0,) * (width - 1)  # A tuple's length is known to the compiler.
+    # Buffers are made here, since a kernel that allocates takes three times as long to load.
+    means = np.empty((down * across, width + 2), np.float32)
+    _average(features, numbers, means, axes)
+    if step > 1 and sweeps:
+        lanes = np.zeros(len(means) * (width + 1) * _LANES, np.float32)
+        buffers = np.zeros(_LANES, np.float32), np.zeros(_LANES, np.int32)
+        _gather_cells(features, step, lanes, axes)
+        for _ in range(sweeps):
+            _assign(lanes, numbers, means.ravel(), step, np.float32(_COMPACTNESS / step**2), axes, *buffers)
+            _average(features, numbers, means, axes)
+    cells, renumbered = np.flatnonzero(means[:, -1]), np.full(len(means) + 1, -1, np.int32)
+    renumbered[cells] = np.arange(len(cells))
+    centres, sizes = means[cells, :width], means[cells, -1]
+    centres[:, -1] = 0
+    return Superpixels(renumbered.take(numbers), centres, sizes, cells)
 
 
 def shared_borders(
@@ -63,74 +71,79 @@ def shared_borders(
 
 
 @kernel
-def _average(
-    features: np.ndarray, objects: np.ndarray, centres: np.ndarray, places: np.ndarray, sizes: np.ndarray
-) -> None:
+def _average(features: np.ndarray, objects: np.ndarray, means: np.ndarray, axes: tuple[int, ...]) -> None:
+    """Fill `means` with each object's mean features, its mean row and column, and its size."""
+    count = len(axes)
+    for number in range(len(means)):
+        for axis in range(count + 3):
+            means[number, axis] = 0
     for y in range(objects.shape[0]):
         for x in range(objects.shape[1]):
             number = objects[y, x]
             if number >= 0:
-                centre, pixel = centres[number], features[y, x]
-                for axis in range(len(pixel)):
-                    centre[axis] += pixel[axis]
-                places[number, 0] += y
-                places[number, 1] += x
-                sizes[number] += 1
-    for number in range(len(sizes)):
-        size = max(sizes[number], np.float32(1))
-        for axis in range(centres.shape[1]):
-            centres[number, axis] /= size
-        places[number, 0] /= size
-        places[number, 1] /= size
+                for axis in range(count):
+                    means[number, axis] += features[y, x, axis]
+                means[number, count] += np.float32(y)
+                means[number, count + 1] += np.float32(x)
+                means[number, count + 2] += np.float32(1)
+    for number in range(len(means)):
+        size = max(means[number, count + 2], np.float32(1))
+        for axis in range(count + 2):
+            means[number, axis] /= size
+
+
+@kernel
+def _gather_cells(features: np.ndarray, step: int, lanes: np.ndarray, axes: tuple[int, ...]) -> None:
+    """Fill `lanes`, which is flat, as (cell, feature, pixel), with row and column as two more features."""
+    (rows, columns, _), count = features.shape, len(axes)
+    across = -(-columns // step)
+    for y in range(rows):
+        for cell_x in range(across):
+            first = (y // step * across + cell_x) * (count + 2) * _LANES + (y % step - cell_x) * step
+            for x in range(cell_x * step, min(cell_x * step + step, columns)):
+                for axis in range(count):
+                    lanes[_index(first + x + axis * _LANES)] = features[y, _index(x), axis]
+                lanes[_index(first + x + count * _LANES)] = y
+                lanes[_index(first + x + (count + 1) * _LANES)] = x
 
 
 @kernel
 def _assign(
-    features: np.ndarray,
+    lanes: np.ndarray,
     objects: np.ndarray,
-    centres: np.ndarray,
-    places: np.ndarray,
-    sizes: np.ndarray,
+    means: np.ndarray,
     step: int,
     compactness: float,
     axes: tuple[int, ...],
-    buffers: tuple[np.ndarray, ...],
+    lowest: np.ndarray,
+    best: np.ndarray,
 ) -> None:
-    """Each pixel joins the best object of the 3×3 cells around its own."""
-    rows, columns = objects.shape
-    cell_rows, cell_columns = -(-rows // step), -(-columns // step)
-    # A cell's pixels lie side by side here, so that one vector instruction serves many of them.
-    block, lowest, distances, best = buffers
-    for cell_y in range(cell_rows):
-        for cell_x in range(cell_columns):
-            count = 0
-            for y in range(cell_y * step, min(cell_y * step + step, rows)):
-                for x in range(cell_x * step, min(cell_x * step + step, columns)):
-                    for axis in range(len(axes)):
-                        block[axis, count] = features[y, x, axis]
-                    block[len(axes), count], block[len(axes) + 1, count] = y, x
-                    count += 1
-            for i in range(16):
+    """Each pixel joins the best object of the 3×3 cells around its own. `means` is flat."""
+    (rows, columns), count = objects.shape, len(axes)
+    down, across = -(-rows // step), -(-columns // step)
+    for cell_y in range(down):
+        for cell_x in range(across):
+            cell = _index((cell_y * across + cell_x) * (count + 2) * _LANES)
+            for i in range(_LANES):
                 lowest[i] = np.inf
-            for near_y in range(max(cell_y - 1, 0), min(cell_y + 2, cell_rows)):
-                for near_x in range(max(cell_x - 1, 0), min(cell_x + 2, cell_columns)):
-                    number = near_y * cell_columns + near_x
-                    if sizes[number] == 0:
+            for near_y in range(max(cell_y - 1, 0), min(cell_y + 2, down)):
+                for near_x in range(max(cell_x - 1, 0), min(cell_x + 2, across)):
+                    number = near_y * across + near_x
+                    mean = _index(number * (count + 3))
+                    if means[mean + _index(count + 2)] == 0:
                         continue
-                    for i in range(16):
-                        distance = compactness * (
-                            (block[len(axes), i] - places[number, 0]) ** 2
-                            + (block[len(axes) + 1, i] - places[number, 1]) ** 2
-                        )
-                        for axis in range(len(axes)):
-                            distance += (block[axis, i] - centres[number, axis]) ** 2
-                        distances[i] = distance
-                    for i in range(16):
-                        best[i] = number if distances[i] < lowest[i] else best[i]
-                        lowest[i] = min(lowest[i], distances[i])
-            count = 0
+                    for i in range(_LANES):
+                        dy = lanes[cell + _index(count * _LANES + i)] - means[mean + _index(count)]
+                        dx = lanes[cell + _index((count + 1) * _LANES + i)] - means[mean + _index(count + 1)]
+                        distance = compactness * (dy**2 + dx**2)
+                        for axis in range(count):
+                            offset = lanes[cell + _index(axis * _LANES + i)] - means[mean + _index(axis)]
+                            distance += offset**2
+                        so_far, holder = lowest[i], best[i]
+                        best[i] = np.int32(number) if distance < so_far else holder
+                        lowest[i] = distance if distance < so_far else so_far
             for y in range(cell_y * step, min(cell_y * step + step, rows)):
+                first = (y - cell_y * step - cell_x) * step
                 for x in range(cell_x * step, min(cell_x * step + step, columns)):
-                    if objects[y, x] >= 0:
-                        objects[y, x] = best[count]
-                    count += 1
+                    if objects[_index(y), _index(x)] >= 0:
+                        objects[_index(y), _index(x)] = best[_index(first + x)]
