@@ -11,6 +11,7 @@ from ._version import __version__
 if _typing.TYPE_CHECKING:
     from ._api.clustering import apply, cluster
     from ._api.cubes import info, ingest, open_cube
+    from ._api.measuring import areas, assess, change, sample
     from ._api.results import export, plot, relabel, report, suggest
     from ._api.scoring import score
     from ._estimator import SparseSubspaceClustering
@@ -19,6 +20,9 @@ __all__ = [
     "SparseSubspaceClustering",
     "__version__",
     "apply",
+    "areas",
+    "assess",
+    "change",
     "cluster",
     "export",
     "info",
@@ -27,12 +31,16 @@ __all__ = [
     "plot",
     "relabel",
     "report",
+    "sample",
     "score",
     "suggest",
 ]
 _MODULES = {
     "SparseSubspaceClustering": "._estimator",
     "apply": "._api.clustering",
+    "areas": "._api.measuring",
+    "assess": "._api.measuring",
+    "change": "._api.measuring",
     "cluster": "._api.clustering",
     "export": "._api.results",
     "info": "._api.cubes",
@@ -41,6 +49,7 @@ _MODULES = {
     "plot": "._api.results",
     "relabel": "._api.results",
     "report": "._api.results",
+    "sample": "._api.measuring",
     "score": "._api.scoring",
     "suggest": "._api.results",
 }

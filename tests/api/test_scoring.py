@@ -59,7 +59,7 @@ def test_a_map_of_many_blocks_scores_as_a_whole():
 
 
 def test_a_truth_of_another_shape_or_without_labels_is_refused():
-    with pytest.raises(ValueError, match=r"3×4.*4×3"):
+    with pytest.raises(ValueError, match=r"3 × 4.*4 × 3"):
         hyperssc.score(np.ones((4, 3), int), np.ones((3, 4), int))
     with pytest.raises(ValueError, match="no pixel to score"):
         hyperssc.score(np.ones((4, 3), int), np.zeros((4, 3), int))

@@ -12,7 +12,7 @@ from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import redact
 
 from .._run.failures import explain
-from . import clustering, cubes, results, scoring
+from . import clustering, cubes, measuring, results, scoring
 from .demo import demo
 from .methods import methods
 from .options import Verbose, Version, with_flag_groups
@@ -34,6 +34,10 @@ for _command in (
     results.suggest,
     results.relabel,
     scoring.score,
+    measuring.areas,
+    measuring.sample,
+    measuring.assess,
+    measuring.change,
     results.export,
     results.report,
     methods,

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.locations import absolute, is_url, redact, require_bucket
 from ..core.messages import option
 from ..core.source import LabelRaster, OrthoGrid
-from . import envi, geotiff, npy, png, polygons, spectra_csv
+from . import envi, geotiff, npy, png, polygons, spectra_csv, spectral_library
 from .class_map import ClassMap, class_map_of
 from .signatures import is_edited
 from .staging import Staging, staged
@@ -32,7 +32,9 @@ FORMATS = {
     ".npy": ExportFormat(npy.write, npy.is_ours),
     ".gpkg": ExportFormat(polygons.write, polygons.is_ours),
     ".csv": ExportFormat(None, spectra_csv.is_ours),
+    ".sli": ExportFormat(None, spectral_library.is_ours),
 }
+SPECTRA_WRITERS = {".csv": spectra_csv.write, ".sli": spectral_library.write}
 MAP_SUFFIXES = tuple(suffix for suffix, entry in FORMATS.items() if entry.write_map)
 
 
@@ -57,6 +59,12 @@ def export_labels(
         write(class_map, staging)
 
 
+def export_scene_polygons(class_maps: Mapping[str, ClassMap], destination: str) -> None:
+    """A campaign's maps, by their stems, as one layer."""
+    with staged(absolute(destination)) as staging:
+        polygons.write_scenes(class_maps, staging)
+
+
 def export_spectra(
     destination: str | os.PathLike[str],
     *,
@@ -65,12 +73,12 @@ def export_spectra(
     spectra: np.ndarray,
     wavelengths_nm: Sequence[float] | None,
 ) -> None:
-    """Write `spectra` (cluster, band) as CSV, one row for each cluster and empty cells for NaN."""
+    """Write `spectra` (cluster, band) as CSV or as an ENVI spectral library."""
     location = absolute(destination)
-    if suffix_of(location) != ".csv":
-        raise InputError(f"Spectra cannot be written to {redact(location)}. Use .csv.")
+    if suffix_of(location) not in SPECTRA_WRITERS:
+        raise InputError(f"Spectra cannot be written to {redact(location)}. Use .csv or .sli.")
     with staged(location) as staging:
-        spectra_csv.write(staging.path_for(location), classes, class_names, spectra, wavelengths_nm)
+        SPECTRA_WRITERS[suffix_of(location)](staging, classes, class_names, spectra, wavelengths_nm)
 
 
 def check_export_path(
@@ -93,8 +101,8 @@ def check_export_path(
             raise InputError(f"The folder {folder} does not exist. Create it, or choose another output path.")
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"The folder {folder} is not writable. Choose another output path.")
-    paths = [location, envi.binary_of(location)] if suffix_of(location) == ".hdr" else [location]
     try:
+        paths = _files_of(location)
         existing = {path: found for path in paths if (found := status(path))}
         for path, found in existing.items():
             if found.is_folder:
@@ -111,17 +119,25 @@ def check_export_path(
         raise InputError(
             f"Cannot look at {redact(location)}: {redact(str(error))}. Check the path and your access to it."
         ) from None
+    first = location if location in existing else next(iter(existing))
     raise InputError(
-        f"{redact(next(iter(existing)))} exists and {otherwise}. Choose another name, or pass "
+        f"{redact(first)} exists and {otherwise}. Choose another name, or pass "
         + option("--overwrite")
         + " to replace it."
     )
+
+
+def _files_of(location: str) -> list[str]:
+    """The signed one first."""
+    if suffix_of(location) == ".sli":
+        return [spectral_library.header_of(location), location]
+    return [location, envi.binary_of(location)] if suffix_of(location) == ".hdr" else [location]
 
 
 def _format_of(location: str) -> ExportFormat:
     if suffix_of(location) not in FORMATS:
         raise InputError(
             f"The ending of {redact(location)} names no format. "
-            f"Use {', '.join(MAP_SUFFIXES)} for the map, or .csv for the spectra."
+            f"Use {', '.join(MAP_SUFFIXES)} for the map, or .csv or .sli for the spectra."
         )
     return FORMATS[suffix_of(location)]

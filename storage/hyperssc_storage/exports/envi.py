@@ -6,9 +6,12 @@ from collections.abc import Iterable
 
 from ..access.files import base_name, read_bytes, sibling
 from ..core.errors import InputError
-from ..core.georeference import Georeference, rasterio_crs
+from ..core.georeference import Georeference, crs_name, rasterio_crs, same_system
 from ..formats.envi import UNUSED_CLASS
 from .class_map import ClassMap
+from .names import printable
+from .sidecars import sidecars_of
+from .signatures import BLANK_SIGNATURE
 from .staging import Staging
 
 _START = "ENVI\ndescription = {Land-cover map written by hyperssc}\n"
@@ -32,16 +35,16 @@ def write(class_map: ClassMap, staging: Staging) -> None:
             file.write(strip.data)
     staging.path_for(staging.destination).write_bytes(header.encode())
     # An old header must never describe the new binary, not even between two moves.
-    staging.outdated += [staging.destination, sibling(binary, base_name(binary) + ".aux.xml")]
+    staging.outdated += [staging.destination, *sidecars_of(binary)]
 
 
 def _header(class_map: ClassMap) -> str:
     rows, columns = class_map.labels.shape
     names = {0: "Unclassified"} | {
-        number: name.translate(_SEPARATORS).lstrip("; ") or f"Cluster {number}"
-        for number, name in class_map.names.items()
+        number: header_name(name, number) for number, name in class_map.names.items()
     }
     fields = {
+        "signature": BLANK_SIGNATURE,
         "samples": columns,
         "lines": rows,
         "bands": 1,
@@ -53,15 +56,18 @@ def _header(class_map: ClassMap) -> str:
         "data ignore value": 0,
         **_georeference_fields(class_map.labels.georeference),
         "classes": class_map.highest + 1,
-        "class lookup": _one_a_line("{}, {}, {}".format(*colour) for colour in class_map.colours),
-        "class names": _one_a_line(
-            names.get(number, UNUSED_CLASS) for number in range(class_map.highest + 1)
-        ),
+        "class lookup": one_a_line("{}, {}, {}".format(*colour) for colour in class_map.colours),
+        "class names": one_a_line(names.get(number, UNUSED_CLASS) for number in range(class_map.highest + 1)),
     }
     return _START + "".join(f"{key} = {value}\n" for key, value in fields.items())
 
 
-def _one_a_line(items: Iterable[str]) -> str:
+def header_name(name: str, number: int) -> str:
+    """A line that begins with a semicolon would be a comment."""
+    return printable(name).translate(_SEPARATORS).lstrip("; ") or f"Cluster {number}"
+
+
+def one_a_line(items: Iterable[str]) -> str:
     """GDAL drops lines that are very long."""
     return "{\n " + ",\n ".join(items) + "}"
 
@@ -83,8 +89,7 @@ def _wkt(crs: str) -> str:
         system = rasterio_crs(crs)
         try:
             wkt = system.to_wkt(version="WKT1_ESRI")
-            again = rasterio_crs(wkt)
-            if crs != "EPSG:4326" and again != system and f"EPSG:{again.to_epsg()}" != crs:
+            if crs_name(wkt) != crs and not same_system(wkt, crs):
                 wkt = system.to_wkt()
         except ValueError:
             wkt = system.to_wkt()

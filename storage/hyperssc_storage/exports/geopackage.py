@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..access.files import read_bytes
+from ..access.files import read_bytes, status
 from ..core.locations import is_url
+from .signatures import BLANK_SIGNATURE
 from .staging import Staging
 
 # The layer's description, which is in one of the database's first pages.
@@ -21,7 +22,8 @@ def holds_only(location: str, layer: str) -> bool:
         return False
     import pyogrio
 
-    return is_url(location) or len(pyogrio.list_layers(location)) == 1
+    journal = status(f"{location}-wal")  # It holds the edits of a GIS that still has the file open.
+    return not (journal and journal.size) and (is_url(location) or len(pyogrio.list_layers(location)) == 1)
 
 
 def staged_path(staging: Staging) -> Path:
@@ -42,7 +44,10 @@ def append(
     from pyogrio import raw
 
     # Older GIS warn about every later version.
-    creation = {"dataset_options": {"VERSION": "1.2"}, "layer_options": {"DESCRIPTION": _MARK.format(layer)}}
+    creation = {
+        "dataset_options": {"VERSION": "1.2"},
+        "layer_options": {"DESCRIPTION": f"{_MARK.format(layer)} ({BLANK_SIGNATURE})"},
+    }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         raw.write(

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..core.source import OrthoGrid
 from . import check_export_path, geopackage
 from .coordinates import map_positions
 from .staging import Staging, staged
+from .tables import write_table
 
 _LAYER = "points"
 _GEOJSON_START = '{"type": "FeatureCollection", "generator": "hyperssc"'
@@ -58,7 +59,7 @@ class MapPoints:
 
     @property
     def centres(self) -> np.ndarray:
-        """(n, 2): x and y on the map, or column and row if the grid is not placed."""
+        """(n, 2): x and y on the map, or the column and minus the row if the grid is not placed."""
         cells = np.c_[self.columns, self.rows] if self.cells is None else self.cells
         return map_positions(self.georeference.transform, cells + 0.5)
 
@@ -79,6 +80,39 @@ class MapPoints:
             fields["longitude"], fields["latitude"] = degrees.T
         return {**fields, "cluster": self.clusters, "class": np.full(len(self.rows), "", object)}
 
+    def table(self) -> "PointTable":
+        return PointTable(self.fields(), self.centres, self.crs)
+
+
+@dataclass(frozen=True)
+class PointTable:
+    """Points as a file holds them."""
+
+    fields: dict[str, np.ndarray]
+    places: np.ndarray
+    crs: str | None
+
+    @classmethod
+    def of_scenes(cls, scenes: Mapping[str, MapPoints]) -> "PointTable":
+        """With a first column `scene`. Scenes in several coordinate systems are placed in degrees."""
+        tables = [points.fields() for points in scenes.values()]
+        stems = np.repeat(np.array(list(scenes), object), [len(table["row"]) for table in tables])
+        shared = [name for name in tables[0] if all(name in table for table in tables)]
+        fields = {"scene": stems} | {name: np.concatenate([t[name] for t in tables]) for name in shared}
+        systems = {points.crs for points in scenes.values()}
+        if len(systems) > 1 and "longitude" in fields:
+            return cls(fields, np.c_[fields["longitude"], fields["latitude"]], "EPSG:4326")
+        centres = np.concatenate([points.centres for points in scenes.values()])
+        return cls(fields, centres, systems.pop() if len(systems) == 1 else None)
+
+    def in_order(self, order: np.ndarray) -> "PointTable":
+        fields = {name: values[order] for name, values in self.fields.items()}
+        return replace(self, fields=fields, places=self.places[order])
+
+    def records(self) -> list[dict[str, object]]:
+        columns = [values.tolist() for values in self.fields.values()]
+        return [dict(zip(self.fields, row, strict=True)) for row in zip(*columns, strict=True)]
+
 
 def check_points_path(destination: str, *, overwrite: bool) -> None:
     """Without `overwrite`, earlier suggestions are replaced only if none has been answered."""
@@ -90,50 +124,44 @@ def check_points_path(destination: str, *, overwrite: bool) -> None:
     )
 
 
-def export_points(points: MapPoints, destination: str) -> None:
+def export_points(points: MapPoints | PointTable, destination: str) -> None:
     location = absolute(destination)
     with staged(location) as staging:
-        _format_of(location)[0](points, staging)
+        _format_of(location)[0](points.table() if isinstance(points, MapPoints) else points, staging)
 
 
-def _format_of(location: str) -> tuple[Callable[[MapPoints, Staging], None], Callable[[str], bool]]:
+def _format_of(location: str) -> tuple[Callable[[PointTable, Staging], None], Callable[[str], bool]]:
     formats = {
         ".csv": (_write_csv, _is_blank_csv),
         ".geojson": (_write_geojson, _is_blank_geojson),
         ".gpkg": (_write_geopackage, _is_blank_geopackage),
     }
     if suffix_of(location) not in formats:
-        raise InputError(f"MapPoints cannot be written to {redact(location)}. Use {', '.join(formats)}.")
+        raise InputError(f"Points cannot be written to {redact(location)}. Use {', '.join(formats)}.")
     return formats[suffix_of(location)]
 
 
-def _records(points: MapPoints) -> list[dict[str, object]]:
-    fields = {name: values.tolist() for name, values in points.fields().items()}
-    return [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
-
-
-def _write_csv(points: MapPoints, staging: Staging) -> None:
-    records = _records(points)
-    with open(staging.path_for(staging.destination), "w", newline="") as file:
-        table = csv.DictWriter(file, list(records[0]))
-        table.writeheader()
-        table.writerows(records)
+def _write_csv(points: PointTable, staging: Staging) -> None:
+    rows = (list(record.values()) for record in points.records())
+    write_table(staging.path_for(staging.destination), list(points.fields), rows)
 
 
 def _is_blank_csv(location: str) -> bool:
     heading, *rows = [*csv.reader(io.StringIO(_text(location), newline=""))] or [[]]
-    is_ours = heading[:2] + heading[-2:] == ["row", "column", "cluster", "class"]
+    is_ours = heading[:2] in (["row", "column"], ["scene", "row"]) and heading[-2:] == ["cluster", "class"]
     return is_ours and not any(any(row[len(heading) - 1 :]) for row in rows)
 
 
-def _write_geojson(points: MapPoints, staging: Staging) -> None:
-    degrees = points.degrees
-    places = (points.centres if degrees is None else degrees).tolist()
+def _write_geojson(points: PointTable, staging: Staging) -> None:
+    fields = points.fields
+    places = (
+        np.c_[fields["longitude"], fields["latitude"]] if "longitude" in fields else points.places
+    ).tolist()
     features = (
         json.dumps(
             {"type": "Feature", "properties": record, "geometry": {"type": "Point", "coordinates": place}}
         )
-        for record, place in zip(_records(points), places, strict=True)
+        for record, place in zip(points.records(), places, strict=True)
     )
     text = _GEOJSON_START + ', "features": [\n' + ",\n".join(features) + "\n]}\n"
     staging.path_for(staging.destination).write_text(text)
@@ -144,12 +172,12 @@ def _is_blank_geojson(location: str) -> bool:
     return text.startswith(_GEOJSON_START) and text.count('"class": ""') == text.count('"Feature"')
 
 
-def _write_geopackage(points: MapPoints, staging: Staging) -> None:
+def _write_geopackage(points: PointTable, staging: Staging) -> None:
     import shapely
 
     path = geopackage.staged_path(staging)
     geopackage.append(
-        path, _LAYER, "Point", shapely.to_wkb(shapely.points(points.centres)), points.fields(), points.crs
+        path, _LAYER, "Point", shapely.to_wkb(shapely.points(points.places)), points.fields, points.crs
     )
 
 
@@ -163,4 +191,4 @@ def _is_blank_geopackage(location: str) -> bool:
 
 
 def _text(location: str) -> str:
-    return read_bytes(location, 0, _MOST_BYTES).decode(errors="replace")
+    return read_bytes(location, 0, _MOST_BYTES).decode("utf-8-sig", "replace")

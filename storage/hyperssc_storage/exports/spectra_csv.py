@@ -4,21 +4,30 @@ import codecs
 import csv
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from decimal import Decimal
 
 import numpy as np
 
-from ..access.files import read_bytes
-from ..labels.tables import escape_formula
+from ..access.files import read_bytes, read_text
+from .signatures import BLANK_DIGITS, is_signed
+from .staging import Staging
+from .tables import write_table
 
 
 def is_ours(location: str) -> bool:
+    """A spreadsheet drops the signature, so a table without one must hold nothing of a user's."""
     head = read_bytes(location, 0, 128).removeprefix(codecs.BOM_UTF8)
-    return re.match(rb"cluster,class_name,(band 1|[\d.]+ nm)[,\r]", head) is not None
+    if not re.match(rb"cluster,class_name,(band 1|[\d.]+ nm)[,\r\n]", head):
+        return False
+    if is_signed(location):
+        return True
+    heading, *rows = csv.reader(read_text(location).splitlines())
+    is_plain = all(re.fullmatch(r"band \d+|[\d.]+ nm", cell) for cell in heading[2:])
+    return is_plain and all(len(row) == len(heading) and row[1] == f"Cluster {row[0]}" for row in rows if row)
 
 
 def write(
-    path: Path,
+    staging: Staging,
     classes: Sequence[int],
     class_names: Mapping[int, str],
     spectra: np.ndarray,
@@ -29,13 +38,12 @@ def write(
         bands = [f"band {number}" for number in range(1, spectra.shape[1] + 1)]
     else:
         bands = [f"{wavelength:.7g} nm" for wavelength in wavelengths_nm]
-    names = [escape_formula(class_names.get(int(number)) or f"Cluster {number}") for number in classes]
-    # Excel takes a file without a byte-order mark to be in the local code page.
-    encoding = "utf-8" if all(name.isascii() for name in names) else "utf-8-sig"
-    with open(path, "w", newline="", encoding=encoding, errors="replace") as file:
-        table = csv.writer(file)
-        table.writerow(["cluster", "class_name", *bands])
-        for number, name, spectrum in zip(classes, names, spectra, strict=True):
-            table.writerow(
-                [int(number), name, *(str(value) if np.isfinite(value) else "" for value in spectrum)]
-            )
+    cells = [list(spectrum) for spectrum in spectra]
+    for row, band in np.argwhere(np.isfinite(spectra) & (spectra != 0))[:1]:
+        digits = np.format_float_positional(spectra[row, band], trim="0") + "0" * 16 + BLANK_DIGITS
+        cells[row][band] = Decimal(digits)
+    rows = (
+        [int(number), class_names.get(int(number)) or f"Cluster {number}", *row]
+        for number, row in zip(classes, cells, strict=True)
+    )
+    write_table(staging.path_for(staging.destination), ["cluster", "class_name", *bands], rows)

@@ -124,9 +124,11 @@ def test_spectra_table(tmp_path, wavelengths, bands):
     names, path = {1: "=1+1", 2: 'é, "b";@c'}, tmp_path / "spectra.csv"
     export_spectra(path, classes=[1, 2, 5], class_names=names, spectra=spectra, wavelengths_nm=wavelengths)
     check_export_path(path, overwrite=False)
-    assert list(csv.reader(path.read_text(encoding="utf-8-sig").splitlines())) == [
+    rows = list(csv.reader(path.read_text(encoding="utf-8-sig").splitlines()))
+    assert float(signed := rows[1][2]) == 0.1
+    assert rows == [
         ["cluster", "class_name", *bands],
-        ["1", "'=1+1", "0.1", ""],
+        ["1", "'=1+1", signed, ""],
         ["2", 'é, "b";\'@c', "-2.0", ""],
         ["5", "Cluster 5", "3.0", ""],
     ]

@@ -35,12 +35,13 @@ def exported(labels, path, georeference=ROTATED, names=None, **options):
 def test_each_patch_is_one_valid_feature_that_covers_its_pixels(tmp_path, shares, georeference):
     labels = np.random.default_rng(0).choice([0, 1, 2, 300], (49, 37), p=shares)
     outlines, fields, crs = exported(labels, tmp_path / "map.gpkg", georeference)
-    transform = Affine(*georeference.transform) if georeference.transform else Affine.identity()
+    transform = Affine(*georeference.transform) if georeference.transform else Affine.scale(1, -1)
     assert crs == georeference.crs
     assert shapely.is_valid(outlines).all()
     burnt = rasterize(zip(outlines, fields["class"], strict=True), labels.shape, transform=transform)
     np.testing.assert_array_equal(burnt, labels)
     np.testing.assert_allclose(shapely.area(outlines) / abs(transform.determinant), fields["pixels"])
+    np.testing.assert_allclose(fields["hectares"], shapely.area(outlines) / 1e4 if crs else np.nan)
     for number in (1, 2, 300):
         sizes = np.bincount(ndimage.label(labels == number, np.ones((3, 3)))[0].ravel())[1:]
         assert sorted(fields["pixels"][fields["class"] == number]) == sorted(sizes)

@@ -1,0 +1,1 @@
+"""What a finished map is worth and what it shows: its score, areas, accuracy and change."""

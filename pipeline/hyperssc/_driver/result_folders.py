@@ -1,0 +1,78 @@
+"""A campaign's folder: results that share a legend, and are delivered as one."""
+
+import logging
+import os
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+
+from hyperssc_storage.access.files import digest
+from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.locations import absolute, has_query
+from hyperssc_storage.stores.result_store import Result, is_result
+from hyperssc_storage.work.scratch import Folder
+
+Results = Mapping[str | None, Result]
+"""A campaign's by their stems, or one result under None."""
+
+
+def open_results(location: str) -> Results:
+    if not (stores := stores_of_folder(location)):
+        return {None: Result(location)}
+    return one_campaign({stem: Result(store) for stem, store in stores.items()})
+
+
+def location_of(results: Results) -> str:
+    store = str(next(iter(results.values())).store)
+    return store if None in results else os.path.dirname(store)
+
+
+def stores_of_folder(location: str) -> dict[str, str]:
+    """By stem. Empty unless `location` is a folder of result stores."""
+    if has_query(location) or is_result(location):
+        return {}
+    folder = Folder(absolute(location))
+    try:
+        names = [] if folder.is_file() else sorted(folder.children())
+    except OSError:  # Whoever opens it next says why it cannot.
+        return {}
+    stores = {
+        name.removesuffix(".zarr"): (folder / name).location for name in names if name.endswith(".zarr")
+    }
+    return {stem: store for stem, store in stores.items() if is_result(store)}
+
+
+def clusters_fingerprint(result: Result) -> Hashable:
+    """Equal for results in which each number is the same cluster, whatever it is called."""
+    attributes, model = result.attributes, result.model
+    if not model:
+        request, steps = attributes["request"], attributes.get("relabellings", ())
+        own = {key: value for key, value in request.items() if key not in ("model", "table", "min_pixels")}
+        return digest(
+            request.get("campaign") or sorted(own.items()), [step["table"] for step in steps if step["table"]]
+        )
+    numbers = model.pop("numbers")
+    model.pop("version", None)  # `apply` adds it to the model of an older store.
+    by_atom = numbers[model.pop("regrouping", np.arange(len(numbers))[:, None])]
+    if (by_atom == by_atom[:, :1]).all():
+        by_atom = by_atom[:, :1]
+    fitted = [(name, model[name].astype(float).tobytes()) for name in sorted(model)]
+    return digest(fitted, by_atom.tolist())
+
+
+def one_campaign(results: Results) -> Results:
+    """Refuses results whose numbers or names mean different things."""
+    folder = location_of(results)
+    (first_stem, first), *others = results.items()
+    clusters = clusters_fingerprint(first)
+    for stem, result in others:
+        if result.class_names != first.class_names or clusters_fingerprint(result) != clusters:
+            raise InputError(
+                f"{folder} holds results with different legends, such as {first_stem}.zarr and {stem}.zarr. "
+                "Give one of them, or a folder that holds one campaign only."
+            )
+    if missing := sorted(set(first.attributes.get("campaign", ())) - set(results)):
+        logging.getLogger("hyperssc").warning(
+            "%s lacks %d of its campaign's scenes, such as %s.zarr.", folder, len(missing), missing[0]
+        )
+    return results
