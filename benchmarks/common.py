@@ -13,6 +13,7 @@ import numpy as np
 
 SCENES = ("indian-pines", "indian-pines-85x70", "salinas-a", "pavia-140x80", "jasper-ridge", "samson")
 WHOLE_SCENES = ("potsdam", "hong-kong", "raleigh", "gewata", "pavia-3pc", "salinas-3pc")
+MORE_SCENES = ("urban", "neon-mlbs", "slovenia", "matogrosso", "zion", "beaufort", "romania")
 SCENE_HEADER = (
     "Pines",
     "85×70",
@@ -33,7 +34,8 @@ HYPERSSC = [sys.executable, "-m", "hyperssc"]
 
 
 def scene_folder(name: str) -> Path:
-    place = Path("whole-scenes" if name in WHOLE_SCENES else "scenes", name)
+    group = "whole-scenes" if name in WHOLE_SCENES else "more-scenes" if name in MORE_SCENES else "scenes"
+    place = Path(group, name)
     folder = os.environ.get("HYPERSSC_DATA", "") / place
     if not folder.is_dir():
         sys.exit(f"{folder} is missing. Set HYPERSSC_DATA to a folder with {place}/cube.npy and truth.npy.")

@@ -1,6 +1,6 @@
-"""`auto --labels` beside a random forest: with patches, with scattered pixels, and with suggested points.
+"""`auto --labels` beside forests: with patches, scattered pixels, suggested points, and many labels.
 
-python benchmarks/few_labels.py [patches|scattered|points]...
+python benchmarks/few_labels.py [patches|scattered|points|many]...
 """
 
 import sys
@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from sklearn.ensemble import RandomForestClassifier
+from scipy import ndimage
+from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 
 import hyperssc
 from common import (
+    MORE_SCENES,
     SCENE_HEADER,
     SCENES,
     WHOLE_SCENES,
@@ -126,7 +128,51 @@ def scattered_trial() -> None:
     print_table(["1% of labels", *SCENE_HEADER[: len(SCENES) + 1]], rows)
 
 
-TRIALS = {"patches": patch_trial, "scattered": scattered_trial, "points": points_trial}
+def draw_blocks(truth: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The labels in a random half of square blocks, and their classes over two pixels away from them."""
+    rows, columns = np.indices(truth.shape) // max(8, min(truth.shape) // 8)
+    blocks = rows * (columns.max() + 1) + columns
+    count = blocks.max() + 1
+    labels = truth * (np.random.default_rng(seed).permutation(count) < count // 2)[blocks]
+    return labels, np.isin(truth, np.unique(labels[labels > 0])) & ~ndimage.maximum_filter(labels > 0, 5)
+
+
+def many_labels_row(name: str) -> list[float]:
+    """`auto`, and extra trees on the bands and their 5×5 means. Both leave out what is not data."""
+    cube, truth = load_scene(name)
+    scores, described = [], None
+    for seed in range(3):
+        labels, scored = draw_blocks(truth, seed)
+        mapped = fitted(cube, labels).labels.values
+        valid = mapped > 0
+        if described is None:
+            bands = np.where(valid[..., None], cube, 0).astype(np.float32)
+            share = np.maximum(ndimage.uniform_filter(valid.astype(np.float32), 5), 0.01)
+            described = np.dstack([bands, ndimage.uniform_filter(bands, (5, 5, 0)) / share[..., None]])
+        given = tuple(np.random.default_rng(seed).permutation(np.argwhere(labels * valid))[:8000].T)
+        trees, scored = (
+            ExtraTreesClassifier(random_state=0).fit(described[given], labels[given]),
+            scored & valid,
+        )
+        scores.append(
+            [np.mean(mapped[scored] == truth[scored]), trees.score(described[scored], truth[scored])]
+        )
+    return (100 * np.mean(scores, axis=0)).tolist()
+
+
+def many_labels_trial() -> None:
+    rows = {name: many_labels_row(name) for name in (*WHOLE_SCENES, *MORE_SCENES)}
+    rows["**Mean**"] = np.mean(list(rows.values()), axis=0).tolist()
+    header = ["Half of the blocks", "`auto --labels`", "Extra trees", "Difference"]
+    print_table(header, ([name, ours, theirs, ours - theirs] for name, (ours, theirs) in rows.items()))
+
+
+TRIALS = {
+    "patches": patch_trial,
+    "scattered": scattered_trial,
+    "points": points_trial,
+    "many": many_labels_trial,
+}
 
 if __name__ == "__main__":
     with own_threads():

@@ -1,10 +1,11 @@
-"""Classes from a few labels, by Gaussian-process regression on the atoms' graph and on pixels' features.
+"""Classes from labels, by Gaussian-process regression on the atoms' graph and on pixels' features.
 
-The constants were chosen on the patch and point trials of docs/benchmarks.md.
+The constants were chosen on the trials with labels of docs/benchmarks.md.
 """
 
 import numpy as np
 
+from ..reduce.groups import sum_by_group
 from ..reduce.nearest import squared_distances
 
 # In units of the mean degree: how fast a label fades along the graph.
@@ -13,6 +14,8 @@ _LEAK = 0.05
 _DECAY = 0.5
 NOISE = 0.05
 """Variance of one label, where the kernels have 1."""
+# Keeps the equations solvable when two centres are the same.
+_JITTER = 1e-6
 _GRAPH_SHARE_OF_CHOICE = 0.3
 # A class that has no label yet can hide among atoms that seem certain.
 _LEAST_DOUBT = 0.1
@@ -38,14 +41,26 @@ def feature_kernel(points: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def regress(
-    kernel: np.ndarray, noise: np.ndarray, targets: np.ndarray, patches: np.ndarray
+    kernel: np.ndarray,
+    among_centres: np.ndarray,
+    points: np.ndarray,
+    noise: np.ndarray,
+    targets: np.ndarray,
+    patches: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each example's weights, and what is predicted for it when its whole patch is left out."""
-    precision = np.linalg.inv(kernel + np.diag(noise))
-    weights, left_out = precision @ targets, np.empty_like(targets)
-    for patch in np.unique(patches):
-        rows = np.flatnonzero(patches == patch)
-        left_out[rows] = targets[rows] - np.linalg.solve(precision[np.ix_(rows, rows)], weights[rows])
+    """Each centre's weights, and what is predicted for each example when its whole patch is left out.
+
+    `kernel` is (point, centre), and each example lies on one of the `points`. The field is held to the span
+    of the centres' kernels, so the cost is linear in examples. With a centre on every point, it is exact.
+    """
+    sums, precisions = sum_by_group(targets, points, len(kernel), 1 / noise)
+    normal = kernel.T @ (kernel * precisions[:, None]) + among_centres + _JITTER * np.eye(len(among_centres))
+    gains = np.linalg.solve(normal, kernel.T).T
+    weights = gains.T @ sums
+    residuals, left_out = targets - (kernel @ weights)[points], np.empty_like(targets)
+    for rows in np.split(np.argsort(patches, kind="stable"), np.bincount(patches).cumsum()[:-1]):
+        leverage = gains[points[rows]] @ kernel[points[rows]].T / noise[rows]
+        left_out[rows] = targets[rows] - np.linalg.solve(np.eye(len(rows)) - leverage, residuals[rows])
     return weights, left_out
 
 
@@ -56,11 +71,11 @@ def best_blend(first: np.ndarray, second: np.ndarray, targets: np.ndarray, weigh
     return float(np.clip(agreement / (weights @ np.square(gap).sum(axis=1) + prior), 0, 1))
 
 
-def class_shares(scores: np.ndarray) -> np.ndarray:
-    """Regressed scores (..., class) as shares that sum to 1."""
+def class_shares(scores: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Regressed scores, whose classes lie along `axis`, as shares that sum to 1."""
     scores = np.maximum(scores, 1e-12)
-    scores = np.square(scores / scores.max(axis=-1, keepdims=True))
-    return scores / scores.sum(axis=-1, keepdims=True)
+    scores = np.square(scores / scores.max(axis=axis, keepdims=True))
+    return scores / scores.sum(axis=axis, keepdims=True)
 
 
 def most_informative(

@@ -13,7 +13,7 @@ from hyperssc_storage.work.scratch import Arrays
 
 from ..._kernels.reduce.features import Projection
 from ..._run.records import from_arrays, to_arrays
-from . import format1
+from . import format1, format2
 from .atom_graph import AtomGraph
 from .classification import Classification
 from .clustering import Clustering
@@ -23,7 +23,7 @@ from .objects import LARGEST_STEP, Atoms
 # By version: the projection, the rule without labels, the rule with them, and the graph.
 _PARTS: dict[int, tuple[Any, Any, Any, Any]] = {
     1: (format1.TwofoldProjection, Clustering, format1.LogisticClassification, None),
-    2: (Projection, Clustering, Classification, AtomGraph),
+    2: (Projection, Clustering, format2.ExampleClassification, AtomGraph),
     3: (Projection, Clustering, Classification, AtomGraph),
 }
 # Stores without checksums read a lost chunk as zeros, which these arrays never are.
