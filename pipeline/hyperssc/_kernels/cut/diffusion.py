@@ -58,9 +58,9 @@ class Embedding:
         return np.hstack([_unit_spread(directions), _SPECTRA_WEIGHT * self.spectra])
 
 
-def cut_atoms(embedding: Embedding, n_clusters: int) -> np.ndarray:
+def cut_atoms(embedding: Embedding, n_clusters: int, starts: int = _STARTS) -> np.ndarray:
     """Each atom's cluster, from 0."""
-    runs = enumerate(_BREADTHS * _STARTS)
+    runs = enumerate(_BREADTHS * starts)
     return _consensus(np.array([_cut_once(embedding, n_clusters, seed, breadth) for seed, breadth in runs]))
 
 

@@ -29,6 +29,11 @@ class AtomGraph:
     """If so, the graph follows the trend, and clusters come from the spectra alone."""
 
     @property
+    def trust(self) -> float:
+        """From 0 to 1: how far the graph follows materials, and not a trend."""
+        return float(not self.has_trend)
+
+    @property
     def feature_scale(self) -> np.ndarray:
         """A factor for each feature, under which the scene's pixels have a spread of about 1."""
         mean = np.average(self.atoms, axis=0, weights=self.mass)
@@ -42,6 +47,13 @@ class AtomGraph:
         return Embedding.of(
             self.atoms[:, :PRINCIPAL], self.mass, None if self.has_trend else self.graph, n_clusters
         )
+
+    def cuts(self, counts: range) -> np.ndarray:
+        """(count, atom): clusters from 0, by a shorter vote than a run's. Counts stop at that of atoms."""
+        counts = counts[: max(0, len(self.atoms) + 1 - counts.start)]
+        embedding = self.embedding(max(counts, default=2))
+        cuts = [cut_atoms(embedding, count, starts=2) for count in counts]
+        return np.array(cuts, int).reshape(-1, len(self.atoms))
 
     def most_informative(self, askable: np.ndarray, doubt: np.ndarray, count: int) -> np.ndarray:
         """The atoms whose labels would tell most about the `askable` pixels of all atoms, best first."""
