@@ -117,10 +117,13 @@ def change(
     from .._run.progress import visible_progress
 
     maps = open_whole_map(before), open_whole_map(after)
-    table = driver.change(
+    made = driver.change(
         *maps, output, choice, visible_progress(), command=flag.command_line(), overwrite=overwrite
-    ).table
-    print(json.dumps(table) if as_json else f"{_change_in_words(table)}\n\nResult: {redact(output)}")
+    )
+    if as_json:
+        print(json.dumps(made.table))
+    else:
+        print(_change_in_words(made.table), made.outputs.in_words(made.results), sep="\n\n")
 
 
 def _change_in_words(table: dict[str, Any]) -> str:

@@ -2,12 +2,18 @@
 
 from typing import Annotated
 
+import typer
+
 from hyperssc_storage.core.locations import redact
 
 from .._run.choice import ClusterChoice
 from .._run.forkserver import start_forkserver
 from . import options as flag
 from .options import valued
+
+_Results = Annotated[
+    str, typer.Argument(metavar="RESULT", help="A .zarr result store, or a campaign's folder of them.")
+]
 
 
 def suggest(
@@ -33,7 +39,7 @@ def suggest(
 
 
 def relabel(
-    result: flag.ResultStore,
+    result: _Results,
     output: flag.MapOutput,
     table: Annotated[
         str | None,
@@ -49,84 +55,86 @@ def relabel(
     overwrite: flag.Overwrite = False,
     verbose: flag.Verbose = False,
 ) -> None:
-    """Name, merge and split a result's clusters and remove specks, into a new result."""
+    """Name, merge and split a result's clusters and remove specks, into a new result.
+
+    A campaign's folder gives a new folder, whose scenes are split and named alike.
+    """
     from hyperssc_storage.core.patches import blocks_of
-    from hyperssc_storage.exports import check_export_path
-    from hyperssc_storage.stores.result_store import Result
 
-    from .._driver.exporting import export_result
-    from .._driver.outputs import refuse_own_input, split_output
     from .._driver.relabelling.changes import checked_changes, parse_splits, read_names
-    from .._driver.rereading import inputs_of
+    from .._driver.result_folders import files_behind, open_results
+    from .._driver.result_outputs import ResultOutputs
 
-    opened = Result(result)
-    store, map_file = split_output(output)
-    refuse_own_input([store, map_file], [result, table, *inputs_of(opened)])
-    if map_file is not None:
-        check_export_path(map_file, overwrite=overwrite)
+    results = open_results(result)
+    first = next(iter(results.values()))
+    outputs = ResultOutputs.of(output, list(results), [table, *files_behind(results)], overwrite=overwrite)
     rows = None if table is None else read_names(table)
-    changes = checked_changes(opened, rows, parse_splits(split or ()), min_pixels)
-    if choice.is_local and not choice.uses_threads(len(blocks_of(opened.shape))):
+    changes = checked_changes(first, rows, parse_splits(split or ()), min_pixels)
+    if choice.is_local and not choice.uses_threads(sum(len(blocks_of(r.shape)) for r in results.values())):
         start_forkserver(["hyperssc._driver.relabelling.drive"])
 
     from .._driver.relabelling import drive
     from .._run.progress import visible_progress
 
-    new = drive.relabel(
-        opened, changes, store, choice, visible_progress(), command=flag.command_line(), overwrite=overwrite
+    new = drive.relabel_results(
+        results,
+        changes,
+        outputs.stores,
+        choice,
+        visible_progress(),
+        command=flag.command_line(),
+        overwrite=overwrite,
     )
-    if map_file is not None:
-        export_result(new, map_file)
-    print(f"{new.attributes['n_clusters']} clusters, from {opened.attributes['n_clusters']}.")
+    outputs.export(new)
+    count = next(iter(new.values())).attributes["n_clusters"]
+    print(f"{count} clusters, from {first.attributes['n_clusters']}.")
     for number, parts in changes.parts.items():
         print(f"Cluster {number} was split into {', '.join(map(str, parts))}, largest first.")
-    print(f"Result: {redact(store)}" + (f"\nMap: {redact(map_file)}" if map_file else ""))
+    print(outputs.in_words(new))
 
 
 def export(
-    result: flag.ResultStore,
+    result: _Results,
     output: Annotated[
         str,
         valued(
             "-o",
             "--output",
             metavar="FILE",
-            help="A .tif, .hdr, .png or .npy map, .gpkg polygons, or .csv spectra.",
+            help="A .tif, .hdr, .png or .npy map, .gpkg polygons, or .csv or .sli (ENVI) spectra.",
         ),
     ],
     overwrite: flag.Overwrite = False,
     verbose: flag.Verbose = False,
 ) -> None:
-    """Write a result's map or spectra for other tools."""
-    from hyperssc_storage.exports import check_export_path
-    from hyperssc_storage.stores.result_store import Result
+    """Write a result's map or spectra for other tools.
 
-    from .._driver.exporting import export_result
-    from .._driver.outputs import refuse_own_input
-    from .._driver.rereading import inputs_of
+    A campaign's spectra are means over all its scenes, and its polygons are one layer with a field `scene`.
+    Its rasters are a file each: -o map.tif gives map-STEM.tif, and -o FOLDER/ gives FOLDER/STEM.tif.
+    """
+    from .._driver import exporting
+    from .._driver.result_folders import open_results
 
-    opened = Result(result)
-    refuse_own_input([output], inputs_of(opened))
-    check_export_path(output, overwrite=overwrite)
-    export_result(opened, output)
-    print(f"Wrote {redact(output)}")
+    for file in exporting.export(open_results(result), output, overwrite=overwrite):
+        print(f"Wrote {redact(file)}")
 
 
 def report(
-    result: flag.ResultStore,
+    result: _Results,
     output: Annotated[str, valued("-o", "--output", metavar="FILE.html", help="The page to write.")],
     truth: Annotated[str | None, valued("--truth", metavar="FILE", help="Add accuracy against this.")] = None,
     class_field: flag.ClassField = None,
     overwrite: flag.Overwrite = False,
     verbose: flag.Verbose = False,
 ) -> None:
-    """Write one self-contained HTML page, to look at a result, name its clusters and label points."""
-    from hyperssc_storage.stores.result_store import Result
+    """Write one self-contained HTML page, to look at a result, name its clusters and label points.
 
-    from .._driver.label_inputs import open_beside
-    from .._report import write_report
+    For a campaign, the page lists its areas and links to a page for each scene, FILE-STEM.html.
+    """
+    from .._driver.result_folders import open_results
+    from .._report.campaign import write_reports
 
-    opened = Result(result)
-    reference = None if truth is None else open_beside(opened, truth, "truth", class_field=class_field)
-    write_report(opened, output, truth=reference, overwrite=overwrite)
-    print(f"Report: {redact(output)}")
+    page = write_reports(
+        open_results(result), output, truth=truth, class_field=class_field, overwrite=overwrite
+    )
+    print(f"Report: {redact(page)}")

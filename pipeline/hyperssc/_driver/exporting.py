@@ -18,15 +18,14 @@ from hyperssc_storage.exports.class_map import class_map_of
 from hyperssc_storage.stores.result_store import Result
 
 from .outputs import is_folder_output, refuse_own_input
-from .rereading import inputs_of
-from .result_folders import Results
+from .result_folders import Results, files_behind
 
 
 def export(results: Results, output: str, *, overwrite: bool) -> list[str]:
     """A campaign's spectra or polygons go into one file, and its rasters into one each. Returns the files."""
     is_joint = None not in results and suffix_of(absolute(output)) in (*SPECTRA_WRITERS, ".gpkg")
     files = {None: output} if is_joint or None in results else scene_files(output, results, ".tif")
-    refuse_own_input(files.values(), [file for result in results.values() for file in inputs_of(result)])
+    refuse_own_input(files.values(), files_behind(results))
     for file in files.values():
         check_export_path(file, overwrite=overwrite)
     if not is_joint:

@@ -12,6 +12,8 @@ from hyperssc_storage.core.locations import absolute, has_query
 from hyperssc_storage.stores.result_store import Result, is_result
 from hyperssc_storage.work.scratch import Folder
 
+from .rereading import inputs_of
+
 Results = Mapping[str | None, Result]
 """A campaign's by their stems, or one result under None."""
 
@@ -25,6 +27,11 @@ def open_results(location: str) -> Results:
 def location_of(results: Results) -> str:
     store = str(next(iter(results.values())).store)
     return store if None in results else os.path.dirname(store)
+
+
+def files_behind(results: Results) -> list[str]:
+    """The stores and their inputs, which no output may replace."""
+    return [file for result in results.values() for file in (result.store.location, *inputs_of(result))]
 
 
 def stores_of_folder(location: str) -> dict[str, str]:

@@ -41,3 +41,7 @@ class ResultOutputs:
     def export(self, results: Mapping[str | None, Result]) -> None:
         if self.map_file is not None:
             export_result(results[None], self.map_file)
+
+    def in_words(self, results: Mapping[str | None, Result]) -> str:
+        lines = [f"Result: {result.store}" for result in results.values()]
+        return "\n".join([*lines, *([f"Map: {redact(self.map_file)}"] if self.map_file else [])])

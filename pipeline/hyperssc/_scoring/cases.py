@@ -19,6 +19,10 @@ Pixels = Callable[[Window], np.ndarray]
 """True at some pixels of a window."""
 
 
+class NothingToScore(InputError):
+    """The truth labels no pixel that counts."""
+
+
 @dataclass(frozen=True)
 class Comparison:
     """One scene."""
@@ -86,11 +90,11 @@ def _require_one_shape(scene: Comparison) -> None:
             )
 
 
-def _nothing_to_score(truth: str, left_out: dict[str, int]) -> InputError:
+def _nothing_to_score(truth: str, left_out: dict[str, int]) -> NothingToScore:
     start = f"{truth} leaves no pixel to score: "
     if any(left_out.values()):
-        return InputError(
+        return NothingToScore(
             f"{start}{left_out['trained']:,} of its pixels trained the map, and {left_out['masked']:,} lie "
             "outside its mask. Give a truth with other pixels."
         )
-    return InputError(start + "0 means unlabelled. Check it, and " + option("--ignore") + ".")
+    return NothingToScore(start + "0 means unlabelled. Check it, and " + option("--ignore") + ".")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hyperssc_storage.access.files import base_name
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.georeference import reproject_points
 from hyperssc_storage.core.ground import M2_A_HECTARE, PixelAreas, pixel_areas
@@ -59,7 +60,8 @@ def class_areas(land_cover: Map) -> Areas:
     if not len(classes):
         raise InputError(f"{land_cover.name} gives no pixel a class: 0 means no data. Give another map.")
     sizes = (pixels if grounds[0] is None else square_metres)[classes]
-    note_overlap(land_cover)
+    if note := overlap_note(land_cover):
+        _log.warning("%s", note)
     return Areas(
         classes.tolist(),
         land_cover.names_of(classes.tolist()),
@@ -76,10 +78,10 @@ def ground_areas(land_cover: Map) -> list[PixelAreas | None]:
     return grounds if all(grounds) else [None] * len(grounds)
 
 
-def note_overlap(land_cover: Map) -> None:
+def overlap_note(land_cover: Map) -> str | None:
     placed = [scene.on_ground for scene in land_cover.scenes]
     if len(placed) < 2 or not all(ground_areas(land_cover)):
-        return
+        return None
     import shapely
 
     frames = []
@@ -91,13 +93,12 @@ def note_overlap(land_cover: Map) -> None:
             frames.append(shapely.make_valid(shapely.Polygon(corners)))
         except Exception:  # Beyond the reach of the first scene's projection, so far from it.
             continue
-    if (again := 1 - shapely.union_all(frames).area / shapely.area(frames).sum()) >= 0.0005:
-        _log.warning(
-            "The scenes of %s overlap, and ground counts once for each scene that shows it: %.1f%% of their "
-            "frames is such a repeat. To count it once, map them as a mosaic.",
-            land_cover.name,
-            100 * again,
-        )
+    if (again := 1 - shapely.union_all(frames).area / shapely.area(frames).sum()) < 0.0005:
+        return None
+    return (
+        f"The scenes of {base_name(land_cover.name)} overlap, and ground counts once for each scene that "
+        f"shows it: {again:.1%} of their frames is such a repeat. To count it once, map them as a mosaic."
+    )
 
 
 def _pixels_by_class(scene: MapScene) -> np.ndarray:

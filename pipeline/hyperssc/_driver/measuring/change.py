@@ -45,6 +45,7 @@ class Change:
     results: dict[str | None, Result]
     """By stem, for the scenes of the earlier map that the later one reaches."""
     table: dict[str, Any]
+    outputs: ResultOutputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +137,7 @@ def change(
                 publisher.publish(workspaces[scene.stem], fill, stamps, rasters=rasters)
     results = {stem: Result(outputs.stores[stem]) for stem in workspaces}
     outputs.export(results)
-    return Change(results, table)
+    return Change(results, table, outputs)
 
 
 def _with_one_spelling(before: Legend, after: Legend, is_before_named: bool) -> tuple[Legend, Legend]:

@@ -1,6 +1,6 @@
 """A map's score against a truth: which pixels count, and how its classes are matched."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hyperssc_storage.core.errors import InputError
@@ -16,6 +16,9 @@ from ..result_folders import stores_of_folder
 from .given_pixels import masked_pixels, trained_pixels
 from .maps import Map, MapScene, map_of, open_whole_map
 
+Rasters = Mapping[Any, LabelRaster]
+"""By stem, for the scenes that they reach."""
+
 
 def score(
     land_cover: Map,
@@ -30,31 +33,37 @@ def score(
         raise InputError(option("--match") + f" takes names or best, not {match!r}.")
     truths = open_on_scenes(land_cover, truth, "truth", class_field)
     ignored = {} if ignore is None else open_on_scenes(land_cover, ignore, option("--ignore"), class_field)
-    maps = [land_cover] if against is None else [land_cover, _other_map(land_cover, against)]
+    other = None if against is None else _other_map(land_cover, against)
+    return score_on_scenes(land_cover, truths, ignored, other, match)
+
+
+def score_result(result: Result, truth: LabelRaster) -> dict[str, Any]:
+    return score_on_scenes(map_of(result), {None: truth})
+
+
+def score_on_scenes(
+    land_cover: Map,
+    truths: Rasters,
+    ignored: Rasters | None = None,
+    against: Map | None = None,
+    match: str | None = None,
+) -> dict[str, Any]:
+    maps = [land_cover] if against is None else [land_cover, against]
     comparisons = [
-        _comparison(truths[scenes[0].stem], scenes, ignored.get(scenes[0].stem))
+        _comparison(truths[stem], scenes, (ignored or {}).get(stem))
         for scenes in zip(*(each.scenes for each in maps), strict=True)
-        if scenes[0].stem in truths
+        if (stem := scenes[0].stem) in truths
     ]
     names = merged_names(truths.values())
     return score_scenes(comparisons, [match == "names" if match else _goes_by_name(m, names) for m in maps])
 
 
-def score_result(result: Result, truth: LabelRaster) -> dict[str, Any]:
-    land_cover = map_of(result)
-    by_name = _goes_by_name(land_cover, truth.class_names)
-    return score_scenes([_comparison(truth, land_cover.scenes, None)], [by_name])
-
-
-def open_on_scenes(
-    land_cover: Map, given: Any, role: str, class_field: str | None
-) -> dict[str | None, LabelRaster]:
-    """By stem, for the scenes that it reaches."""
+def open_on_scenes(land_cover: Map, given: Any, role: str, class_field: str | None) -> Rasters:
     if not land_cover.is_campaign:
         return {None: open_beside(land_cover.scenes[0].grid, given, role, class_field=class_field)}
     from ..campaigns.labels import open_campaign_labels
 
-    grids = {scene.stem: scene.grid for scene in land_cover.scenes}
+    grids = {str(scene.stem): scene.grid for scene in land_cover.scenes}
     return open_campaign_labels(given, grids, class_field, role=role)
 
 

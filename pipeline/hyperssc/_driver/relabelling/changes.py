@@ -33,8 +33,6 @@ class Changes:
     parts: dict[int, tuple[int, ...]]
     """For each cluster to be split, the numbers of its parts from the largest down. The first is its own."""
     min_pixels: int
-    campaign: tuple[str, ...] = ()
-    """The stores of all scenes that are relabelled together, so that a split is the same in each."""
 
     def as_arguments(self) -> dict[str, Any]:
         """JSON, in the terms of the Python function."""

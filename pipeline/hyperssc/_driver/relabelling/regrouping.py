@@ -60,9 +60,9 @@ class _AtomCounts:
     """(cluster to be split, atom)"""
 
 
-def plan_regrouping(result: Result, changes: Changes, stages: Stages) -> Regrouping:
+def plan_regrouping(result: Result, changes: Changes, parts: dict[int, np.ndarray]) -> Regrouping:
+    """`parts` is what `split_atoms` gave."""
     old_numbers = result.values("cluster")
-    parts = _split(result, changes, stages) if changes.parts else {}
     # The number of each old cluster's part, by atom, with no data as row and column 0.
     width = 1 + len(next(iter(parts.values()), ()))
     after_splits = np.repeat(np.r_[0, old_numbers][:, None], width, axis=1)
@@ -95,13 +95,16 @@ def plan_regrouping(result: Result, changes: Changes, stages: Stages) -> Regroup
     )
 
 
-def _split(result: Result, changes: Changes, stages: Stages) -> dict[int, np.ndarray]:
-    """For each cluster to be split, the number of the part that each atom goes to."""
-    model = require_atom_graph(result, "split a cluster of")
-    counting = partial(
-        _count_atoms, result.array("labels"), result.array(NEAREST), list(changes.parts), model.n_atoms
-    )
-    counts = stages.reduce("split", stages.map("split", counting, blocks_of(result.shape), _AtomCounts))
+def split_atoms(results: list[Result], changes: Changes, stages: Stages) -> dict[int, np.ndarray]:
+    """For each cluster to be split, the number of the part that each atom goes to in all the scenes."""
+    model = require_atom_graph(results[0], "split a cluster of")
+    counting = partial(_count_atoms, list(changes.parts), model.n_atoms)
+    blocks = [
+        (result.array("labels"), result.array(NEAREST), block)
+        for result in results
+        for block in blocks_of(result.shape)
+    ]
+    counts = stages.reduce("split", stages.map("split", counting, blocks, _AtomCounts))
     parts = {}
     for (number, numbers), pixels in zip(changes.parts.items(), counts.pixels, strict=True):
         if (most := np.count_nonzero(pixels)) >= len(numbers):
@@ -120,8 +123,9 @@ def _split(result: Result, changes: Changes, stages: Stages) -> dict[int, np.nda
 
 
 def _count_atoms(
-    labels: StoredArray, nearest: StoredArray, numbers: list[int], n_atoms: int, block: Window
+    numbers: list[int], n_atoms: int, maps: tuple[StoredArray, StoredArray, Window]
 ) -> _AtomCounts:
+    labels, nearest, block = maps
     clusters, atoms = labels.read(block), nearest.read(block)
     counts = [np.bincount(atoms[clusters == number], minlength=n_atoms + 1)[1:] for number in numbers]
     return _AtomCounts(np.array(counts))
