@@ -10,7 +10,6 @@ from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.core.source import Source
 from hyperssc_storage.exports import FORMATS, MAP_SUFFIXES
 from hyperssc_storage.inputs.combining import Campaign, Input, Locations, open_inputs
-from hyperssc_storage.inputs.listing import stem_of
 from hyperssc_storage.stores.result_store import is_result
 
 from .outputs import ends_in_slash, is_folder_output
@@ -51,9 +50,9 @@ def for_folder(opened: Input | Campaign, output: str) -> Input | Campaign:
     """A pattern may match one file only. It then goes into FOLDER/ as more would."""
     if isinstance(opened, Campaign) or not (is_folder_output(output) and ends_in_slash(output)):
         return opened
-    if len(opened.locations) > 1:
+    if opened.stem is None:
         raise InputError(
             f"{opened.source.name} are the bands of one scene, so they have one output. End "
             f"{redact(absolute(output))} in .zarr."
         )
-    return Campaign({stem_of(opened.locations[0]): opened})
+    return Campaign({opened.stem: opened})

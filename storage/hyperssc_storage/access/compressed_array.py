@@ -1,24 +1,17 @@
-"""Arrays inside one deflate stream, which can only be read from its start.
+"""Arrays inside one deflate stream."""
 
-Each process inflates the stream once into a temporary file that has no name, and reads windows from that.
-Memory stays small, and the operating system frees the file however the process ends.
-"""
-
-import errno
 import functools
-import tempfile
 import threading
-import weakref
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import IO
 
 import numpy as np
 
-from ..core.errors import InputError, RunError
+from ..core.errors import InputError
 from ..core.limits import MAX_INFLATED_BYTES
 from ..core.locations import redact
+from ..core.unpacking import UnpackedFile
 from .files import open_binary
 from .raw_array import Index, RawLayout
 
@@ -90,32 +83,20 @@ class CompressedArray:
         return self.layout.read_file(copy.file, index)
 
 
-class _TemporaryCopy:
-    """Closes its file once the cache and every reading thread have let go of it."""
-
-    def __init__(self) -> None:
-        self.file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(self, self.file.close)
-
-
 @functools.lru_cache(maxsize=_KEPT_FILES)
-def _inflated(stream: DeflateStream) -> _TemporaryCopy:
+def _inflated(stream: DeflateStream) -> UnpackedFile:
     stream.check_size()
-    copy, checksum = _TemporaryCopy(), 0
-    try:
-        for block in stream.blocks():
-            copy.file.write(block)
-            checksum = zlib.crc32(block, checksum)
-            if copy.file.tell() > stream.inflated_length + _STEP_BYTES:
-                raise OSError("the compressed data is longer than its header says")
-        copy.file.flush()
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
-            raise
-        raise RunError(
-            f"No room in {tempfile.gettempdir()} to unpack the {stream.inflated_length:,} bytes of "
-            f"{redact(stream.location)}. Free some space, or point TMPDIR at a larger disk."
-        ) from None
+    copy = UnpackedFile(f"the {stream.inflated_length:,} bytes of {redact(stream.location)}")
+    copy.append(_checked_blocks(stream))
+    return copy
+
+
+def _checked_blocks(stream: DeflateStream) -> Iterator[bytes]:
+    length = checksum = 0
+    for block in stream.blocks():
+        length, checksum = length + len(block), zlib.crc32(block, checksum)
+        if length > stream.inflated_length + _STEP_BYTES:
+            raise OSError("the compressed data is longer than its header says")
+        yield block
     if stream.checksum not in (None, checksum):
         raise OSError("the checksum of the compressed data is wrong")
-    return copy

@@ -1,6 +1,7 @@
 """Readers that are built from an array, or from other readers."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -45,8 +46,37 @@ def readable_dtype(stored: np.dtype) -> np.dtype:
     return np.dtype({"?": "u1", "e": "f4"}.get(native.char, native))
 
 
+def skipping(reader: Reader, bands: Collection[int]) -> Reader:
+    """A reader that may give anything for `bands`, and so spares the files that hold nothing else."""
+    return reader.skipping(bands) if bands and hasattr(reader, "skipping") else reader
+
+
 @dataclass(frozen=True)
-class Cropped:
+class ChosenBands:
+    reader: Reader
+    bands: tuple[int, ...]
+    count: int
+    """Of the bands of `reader`."""
+
+    def read(self, window: Window) -> np.ndarray:
+        return self.reader.read(window)[..., self.bands]
+
+    def skipping(self, bands: Collection[int]) -> Reader:
+        needed = {own for band, own in enumerate(self.bands) if band not in bands}
+        return replace(self, reader=skipping(self.reader, set(range(self.count)) - needed))
+
+
+class Wrapper:
+    """A dataclass that passes on the bands of its `reader` in their order."""
+
+    reader: Reader
+
+    def skipping(self, bands: Collection[int]) -> Reader:
+        return replace(self, reader=skipping(self.reader, bands))  # type: ignore[type-var,return-value]
+
+
+@dataclass(frozen=True)
+class Cropped(Wrapper):
     reader: Reader
     part: Window
 

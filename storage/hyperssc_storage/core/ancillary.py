@@ -11,10 +11,13 @@ from .source import Reader, Source
 from .windows import Window
 
 ALPHA = "alpha"
-# Words of the quality layers of Landsat, HLS, Sentinel-2, MODIS and Planet products.
+# Words of the quality, angle, air and preview layers of Landsat, HLS, Sentinel-2, MODIS and Planet products.
 _QUALITY_WORDS = re.compile(
     r"(b|pixel|cloud)?qa\d*|qc\d*|qflags?\d*|quality|flags?|bitmask|(c?f|data|cloud)mask|scl|msk|udm\d?"
-    r"|radsat|clm|clp|cldprb|snwprb"
+    r"|radsat|clm|clp|cldprb|snwprb|[sv][az]a|zenith|azimuth|aot|wvp|tci|pvi"
+)
+_LANDSAT_TEMPERATURE = re.compile(
+    r"(?<![a-z])st_(b6|b10|atran|cdist|[dtu]rad|emis|emsd)\b|atmos_opacity", re.I
 )
 # Programs also put these into the names of spectral bands, to record what was done to them.
 _DOUBTFUL_WORDS = re.compile(r"mask|clouds?|alpha|transparency|valid")
@@ -26,7 +29,7 @@ _OPAQUE_SHARE = 0.6
 
 
 def ancillary_by_name(names: Sequence[str | None]) -> dict[int, str]:
-    """The bands, among all of one image, that are named like a quality, flag or alpha band.
+    """The bands, among all of one image, that are named like a quality, angle, temperature or alpha band.
 
     Words that every name holds, as the stems of one product's files do, say nothing and are passed over.
     """
@@ -35,7 +38,8 @@ def ancillary_by_name(names: Sequence[str | None]) -> dict[int, str]:
     found = {}
     for band, own in enumerate(each - shared for each in words):
         is_spectral = _any(_SPECTRAL_WORDS, own) or _ENVI_HISTORY.search((names[band] or "")[-200:])
-        if _any(_QUALITY_WORDS, own) or (_any(_DOUBTFUL_WORDS, own) and not is_spectral):
+        is_other = _any(_QUALITY_WORDS, own) or _LANDSAT_TEMPERATURE.search((names[band] or "")[-200:])
+        if is_other or (_any(_DOUBTFUL_WORDS, own) and not is_spectral):
             found[band] = ALPHA if own & _ALPHA_WORDS else " ".join(str(names[band]).split())[-80:]
     return found if len(found) < len(names) else {}
 

@@ -11,7 +11,13 @@ MAX_BANDS = 10_000
 MAX_CHUNK_BYTES = 512 << 20
 MAX_INFLATED_BYTES = 8 << 30
 MAX_VARIABLES = 10_000
+MAX_ARCHIVE_FILES = 10_000
 MAX_CLASS = 65_535
+
+
+def unpacking_limit(archive_bytes: int) -> int:
+    """Images shrink a few times, or a hundred if they are nearly empty. Zeros alone shrink a thousandfold."""
+    return min(MAX_INFLATED_BYTES, max(256 << 20, 200 * archive_bytes))
 
 
 def check_raster(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:

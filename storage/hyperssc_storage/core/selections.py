@@ -37,7 +37,9 @@ def select_bands(selection: str | Iterable[int | str], flag: str, source: Source
         if low > high:
             raise InputError(option(flag, item) + " runs backwards. Put the smaller number first.")
         if unit:
-            chosen |= _by_wavelength(low, high, option(flag, item), wavelengths_nm)
+            within = _by_wavelength(low, high, option(flag, item), wavelengths_nm)
+            # A range does not ask for a layer that is left out by default, such as a panchromatic band.
+            chosen |= within - set(source.ancillary_bands) if low < high else within
         elif low < 1 or high > bands:
             raise InputError(
                 option(flag, item) + f" is outside the file's bands, 1 to {bands}. "

@@ -37,6 +37,8 @@ class QualityLayer:
     reader: Reader
     """Reads uint8 (y, x): the codes of `core.quality`."""
     fingerprint: str
+    shape: tuple[int, int]
+    georeference: Georeference
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Source:
     offsets: tuple[float, ...] | None = None
     wavelengths_nm: tuple[float, ...] | None = None
     bad_bands: tuple[int, ...] = ()
-    """0-based bands that the file or the user rules out. They are still read."""
+    """0-based bands that the file or the user rules out. `read` still gives them."""
     georeference: Georeference = field(default_factory=Georeference)
     mask: Reader | None = None
     """Reads bool (y, x): true where a pixel may be used."""
@@ -93,6 +95,10 @@ class Source:
     """Rows and columns that the file decodes together; None if a window costs only its own pixels."""
     quality: QualityLayer | None = None
     """The reading options make it a part of `mask`."""
+    is_product: bool = False
+    """Whether it is made of a product's band files, whose scales come from the product's metadata."""
+    covered: tuple[Window, ...] = ()
+    """The only parts that can hold data, such as a mosaic's files; empty if any part can."""
     coordinates: dict[str, np.ndarray] = field(default_factory=dict, compare=False)
     """The row and the column dimension of an xarray input, with their coordinates before any cut."""
 
@@ -141,6 +147,12 @@ def stored_nodata(source: Source) -> float | None:
 def nodata_by_band(source: Source) -> tuple[float | None, ...]:
     """As `stored_nodata`, for each band."""
     return source.band_nodata or (stored_nodata(source),) * source.shape[2]
+
+
+def gap_values(source: Source) -> np.ndarray:
+    """The stored value that means that one band is missing, for each; NaN where there is none."""
+    is_zero_for_all = source.nodata == 0 and source.band_nodata is None and source.shape[2] > 1
+    return np.array([None] * source.shape[2] if is_zero_for_all else nodata_by_band(source), float)
 
 
 def with_nodata(source: Source, values: Sequence[float | None]) -> Source:

@@ -12,6 +12,7 @@ from ..core.locations import absolute, is_url, redact
 from ..core.source import Source
 from ..stores.zarr_groups import holds_zarr
 from .products import dlr
+from .products.cloud_files import with_cloud_files
 from .request import HEAD_BYTES, InputFile
 
 # Each module has `recognises(request)` and `open_file(request)`, and is imported only when its turn comes.
@@ -43,7 +44,9 @@ def open_raster(
 ) -> Source:
     location = absolute(location)
     with understood(location):
-        return open_request(request_for(dlr.image_of(location), variable=variable, axes=axes, role=role))
+        request = request_for(dlr.image_of(location), variable=variable, axes=axes, role=role)
+        source = open_request(request)
+        return source if role else with_cloud_files(source, request.location, request_for, open_request)
 
 
 def open_request(request: InputFile) -> Source:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..core.ancillary import ancillary_by_name, with_ancillary
 from ..core.band_metadata import wavelengths_in_labels
 from ..core.source import Source
+from .products.exported import with_exported_layers
 
 
 def with_band_names(source: Source, names: Sequence[str | None]) -> Source:
@@ -15,7 +16,7 @@ def with_band_names(source: Source, names: Sequence[str | None]) -> Source:
     source = replace(source, band_names=tuple(" ".join((name or "").split()) for name in names))
     if len(names) < 2:
         return source
-    source = with_ancillary(source, ancillary_by_name(names))
+    source = with_exported_layers(with_ancillary(source, ancillary_by_name(names)))
     if source.wavelengths_nm is not None:
         return source
     measured = [band for band in range(len(names)) if band not in source.ancillary_bands]

@@ -1,6 +1,5 @@
 """NumPy's .npz archives."""
 
-import struct
 import zipfile
 from typing import IO
 
@@ -10,12 +9,11 @@ from ..access.raw_array import RawArray, RawLayout
 from ..core.errors import InputError
 from ..core.limits import check_holds
 from ..core.source import Source
+from ..core.unpacking import zip_data_start
 from .catalogue import Catalogue, Variable, check_variable_count
 from .npy import HEADER_BYTES, parse_header
 from .pixel_tables import open_with_pixel_tables
 from .request import InputFile
-
-_LOCAL_HEADER_BYTES = 30
 
 
 def recognises(request: InputFile) -> bool:
@@ -27,7 +25,7 @@ def open_file(request: InputFile) -> Source:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise InputError(
-                f"{request.name} is a ZIP archive without NumPy arrays. Unpack it, and pass the image."
+                f"{request.name} is a ZIP archive without NumPy arrays. Name one of images *.zip."
             )
         check_variable_count(request.name, len(members))
         variables = [_variable(request, file, archive, member) for member in members]
@@ -42,8 +40,7 @@ def _variable(
         raise InputError(f"{request.name} uses a compression that NumPy does not write. Unpack it first.")
     with archive.open(member) as content:
         shape, layout = parse_header(content.read(HEADER_BYTES))
-    file.seek(member.header_offset + _LOCAL_HEADER_BYTES - 4)
-    start = member.header_offset + _LOCAL_HEADER_BYTES + sum(struct.unpack("<HH", file.read(4)))
+    start = zip_data_start(file, member)
     name = member.filename.removesuffix(".npy")
     if not layout.dtype.hasobject and all(shape):
         check_holds(f"{name} in {request.name}", member.file_size, layout.end(shape))

@@ -2,23 +2,28 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
-from ..access.files import base_name, suffix_of
+from ..access.files import base_name, digest, suffix_of
 from ..core.errors import InputError
 from ..core.locations import absolute, is_url, redact
-from ..core.messages import command, message_of, option
+from ..core.member_urls import archive_of, short_name
+from ..core.messages import message_of, option
+from ..core.quality import quality_notes, with_quality_masked
+from ..core.read_options import ReadOptions
 from ..core.source import Source
+from ..core.windows import Window
+from ..formats.products.band_files import band_file
 from ..labels.alignment import Misplaced
-from .comparing import band_difference, cell_difference, lattice_difference
+from .forms import are_stack, why_no_mosaic, with_common_bands
 from .listing import files_named_after, is_plain_folder, is_sidecar, list_files, stem_of
-from .mosaics import mosaic, why_too_sparse
-from .opening import ReadOptions, apply_options, open_source, with_chosen_bands
-from .stacks import stack
+from .mosaics import mosaic
+from .opening import apply_options, open_part, open_source, with_chosen_bands
+from .products import SceneFiles, scenes_among, stacked_scenes
 
 Locations = Sequence[str | os.PathLike[str]]
 
@@ -33,6 +38,8 @@ class Input:
     source: Source
     locations: tuple[str, ...]
     options: ReadOptions
+    stem: str | None = None
+    """What its output is called in a folder; None if it is made of several files or products."""
 
     def record(self) -> dict[str, Any] | None:
         """As JSON values, free of credentials. None for an array, which has no locations."""
@@ -87,24 +94,53 @@ def open_inputs(
 
     `is_no_scene` is asked of each of several files, before and after it is opened.
     """
-    listed = list_files(locations)
-    if len(listed) == 1:
-        return Input(open_source(listed[0], options), (listed[0],), options)
-    of_each = ReadOptions(options.variable, options.axes, nodata=options.nodata)
-    files, notes = _open_files(listed, of_each, is_no_scene)
-    sources = list(files.values())
-    apart |= apart_if_unplaced and any(source.georeference.transform is None for source in sources)
-    form, why_apart = _form_of(sources, apart) if len(files) > 1 else ("file", None)
-    of_all = replace(options, nodata=None)
-    if form == "campaign":
-        return _campaign(files, options, notes, why_apart)
-    if form == "mosaic":  # A tile's alpha mask decides overlaps, so it is lifted first if it is to be.
-        source = mosaic(
-            [with_chosen_bands(tile, options) if tile.ancillary_bands else tile for tile in sources]
-        )
+
+    def is_scene(image: str) -> bool:
+        return not is_no_scene(image, None) and not is_no_scene(image, open_part(image, options))
+
+    listed = list_files(locations, is_scene)
+    if len(listed) == 1 and band_file(listed[0]) is None:
+        return _input(open_source(listed[0], options), listed, options, stem_of(listed[0]))
+    files, notes = _open_files(listed, options, is_no_scene)
+    scenes, of_all = scenes_among(files), replace(options, nodata=None)
+    if len(scenes) == 1:
+        source = scenes[0].joined(options)
     else:
-        source = stack(sources) if form == "stack" else sources[0]
-    return Input(apply_options(replace(source, notes=(*notes, *source.notes)), of_all), tuple(files), options)
+        sources = [scene.joined() for scene in scenes]
+        apart |= apart_if_unplaced and any(source.georeference.transform is None for source in sources)
+        if are_stack(sources, options, apart=apart, to_folder=apart or apart_if_unplaced):
+            source = stacked_scenes(scenes, list(files), options)
+        else:
+            native = replace(options, resolution=None)
+            sources, of_all = with_common_bands([scene.joined(native) for scene in scenes], of_all)
+            if (why_apart := why_no_mosaic(sources)) or apart:
+                return _campaign(scenes, sources, options, of_all, notes, why_apart)
+            source = mosaic([_as_tile(source, of_all) for source in sources])
+    source = apply_options(replace(source, notes=(*notes, *source.notes)), of_all)
+    return _input(source, list(files), options, scenes[0].stem if len(scenes) == 1 else None)
+
+
+def _input(
+    source: Source, files: list[str], options: ReadOptions, stem: str | None, shared: Collection[str] = ()
+) -> Input:
+    """Members are named by their archive, unless that is `shared` with other scenes."""
+    locations = (file if archive_of(file) in shared else archive_of(file) for file in files)
+    read = tuple(dict.fromkeys(map(archive_of, source.files)))
+    source = replace(source, name=short_name(source.name), files=read)
+    return Input(source, tuple(dict.fromkeys(locations)), options, stem)
+
+
+def _as_tile(tile: Source, options: ReadOptions) -> Source:
+    """A tile's alpha mask and its clouds decide overlaps, so the options for those come first."""
+    tile = with_chosen_bands(tile, options) if tile.ancillary_bands else tile
+    if tile.quality is None:
+        return tile
+    notes = quality_notes(tile.quality, Window.whole(tile.shape), options.keep_clouds)
+    masked = digest(tile.fingerprint, tile.quality.fingerprint)
+    tile = replace(
+        tile, notes=tile.notes + notes, fingerprint=tile.fingerprint if options.keep_clouds else masked
+    )
+    return with_quality_masked(tile, options.keep_clouds)
 
 
 def _open_files(
@@ -119,9 +155,9 @@ def _open_files(
         todo = [file for file in todo if redact(file) not in read]
         if any(map(is_url, todo)):
             with ThreadPoolExecutor(_URLS_AT_ONCE) as pool:
-                sources = list(pool.map(lambda file: open_source(file, options), todo))
+                sources = list(pool.map(lambda file: open_part(file, options), todo))
         else:
-            sources = [open_source(file, options) for file in todo]
+            sources = [open_part(file, options) for file in todo]
         # A file that another one reads, as a VRT does its bands, is not used a second time.
         for file, source in sorted(zip(todo, sources, strict=True), key=lambda pair: -len(pair[1].files)):
             if redact(file) not in read:
@@ -137,79 +173,36 @@ def _open_files(
     return files, (f"Passed over as no part of the image: {names}.",)
 
 
-def _form_of(files: list[Source], apart: bool) -> tuple[str, str | None]:
-    """ "stack", "mosaic" or "campaign"; for the last, what rules out the other two."""
-    placed = min(files, key=lambda file: (file.georeference.transform is None, file.georeference.crs is None))
-    calibrated = min(files, key=lambda file: file.wavelengths_nm is None)
-    other_cells = _first_difference(placed, files, cell_difference)
-    other_bands = _first_difference(calibrated, files, band_difference)
-    has_one_band = all(file.shape[2] == 1 for file in files)
-    if other_cells is None:
-        # Two swaths of one sensor are often of one size, and its wavelengths tell them from parts of a cube.
-        are_swaths = all(file.wavelengths_nm and file.georeference.transform is None for file in files)
-        if other_bands or has_one_band or not (apart or are_swaths):
-            return "stack", None
-    elif other_bands:
-        raise _fitting_no_form(other_cells, other_bands)
-    elif has_one_band:
-        _refuse_bands_on_several_grids(files, other_cells)
-    if other_lattice := _first_difference(placed, files, lattice_difference):
-        return "campaign", f"{other_lattice.pair} are not one scene: {other_lattice.how}."
-    too_sparse = why_too_sparse(files)
-    return "campaign" if apart or too_sparse else "mosaic", too_sparse
-
-
-@dataclass(frozen=True)
-class _Difference:
-    pair: str
-    how: str
-
-
-def _first_difference(
-    reference: Source, files: list[Source], compare: Callable[[Source, Source], str | None]
-) -> _Difference | None:
-    for file in files:
-        if file is not reference and (how := compare(reference, file)):
-            return _Difference(f"{reference.name} and {file.name}", how)
-    return None
-
-
-def _fitting_no_form(cells: _Difference, bands: _Difference) -> InputError:
-    return InputError(
-        f"{cells.pair} cannot be stacked as bands: {cells.how}. Nor can "
-        f"{'they' if bands.pair == cells.pair else bands.pair} be tiles of a mosaic or scenes of a campaign: "
-        f"{bands.how}. Give files that cover the same cells, or files that have the same bands."
-    )
-
-
-def _refuse_bands_on_several_grids(files: list[Source], cells: _Difference) -> None:
-    """One-band files, of which some cover the same cells, are bands. As tiles they would hide each other."""
-    grids = Counter((file.shape, file.georeference) for file in files if file.georeference.transform)
-    if max(grids.values(), default=0) > 1:
-        raise InputError(
-            f"{cells.pair} cannot be stacked as bands: {cells.how}. Give only the bands of one scene and "
-            "one resolution; for several scenes, first stack each with " + command("ingest") + "."
-        )
-
-
 def _campaign(
-    files: dict[str, Source], options: ReadOptions, notes: tuple[str, ...], why_apart: str | None
+    scenes: list[SceneFiles],
+    sources: list[Source],
+    options: ReadOptions,
+    to_apply: ReadOptions,
+    notes: tuple[str, ...],
+    why_apart: str | None,
 ) -> Campaign:
-    stems = dict(zip(_distinct_stems(list(files)), files, strict=True))
+    stems = _distinct_stems([scene.path for scene in scenes], [scene.stem for scene in scenes])
     if why_apart is None:
         notes += ("The output is a folder, so the files are kept apart. To join them, end it in .zarr.",)
-    if renamed := [stem for stem, file in stems.items() if stem != stem_of(file)]:
+    if renamed := [stem for stem, scene in zip(stems, scenes, strict=True) if stem != scene.stem]:
         notes += (f"Files of one name are told apart by their paths, as in {renamed[0]}.",)
-    masks: dict[str, Any] = dict.fromkeys(stems, options.mask)
-    if isinstance(options.mask, str | os.PathLike) and is_plain_folder(os.fspath(options.mask)):
-        masks = files_named_after(os.fspath(options.mask), stems)
-        if bare := [stem for stem in stems if stem not in masks]:
-            notes += (f"These scenes have no mask, and are used whole: {', '.join(bare)}.",)
-    scenes = {}
-    for stem, file in stems.items():
-        own, source = replace(options, mask=masks.get(stem)), files[file]
+    masks: dict[str, list[Any]] = {stem: [] for stem in stems}
+    for mask in options.masks:
+        is_folder = isinstance(mask, str | os.PathLike) and is_plain_folder(os.fspath(mask))
+        own = files_named_after(os.fspath(mask), stems) if is_folder else dict.fromkeys(stems, mask)
+        for stem, each in own.items():
+            masks[stem].append(each)
+        if bare := [stem for stem in stems if stem not in own]:
+            notes += (f"{redact(os.fspath(mask))} has no mask for these scenes: {', '.join(bare)}.",)
+    holders = Counter(archive for scene in scenes for archive in set(map(archive_of, scene.files)))
+    shared, inputs = {archive for archive, count in holders.items() if count > 1}, {}
+    for stem, scene, source in zip(stems, scenes, sources, strict=True):
+        masking: dict[str, Any] = {
+            "mask": masks[stem],
+            "crop": options.crop and bool(masks[stem] or not options.masks),
+        }
         try:
-            scenes[stem] = Input(apply_options(source, replace(own, nodata=None)), (file,), own)
+            opened = apply_options(source, replace(to_apply, **masking))
         except Misplaced as error:
             raise InputError(
                 f"{source.name}: "
@@ -222,12 +215,13 @@ def _campaign(
             raise InputError(
                 ("" if source.name in str(error) else f"{source.name}: ") + message_of(error)
             ) from None
-    return Campaign(scenes, notes, why_apart)
+        inputs[stem] = _input(opened, list(scene.files), replace(options, **masking), stem, shared)
+    return Campaign(inputs, notes, why_apart)
 
 
-def _distinct_stems(files: list[str]) -> list[str]:
+def _distinct_stems(files: list[str], stems: list[str]) -> list[str]:
     """Stems that differ on any disk. Equal ones get the folders or endings that tell them apart."""
-    names = [stem_of(file) for file in files]
+    names = list(stems)
     folders = [redact(file).replace(os.sep, "/").split("/")[:-1] for file in files]
     groups: dict[str, list[int]] = {}
     for index, name in enumerate(names):
@@ -239,7 +233,7 @@ def _distinct_stems(files: list[str]) -> list[str]:
         for index in group:
             ending = [] if has_own_folders else [suffix_of(files[index]).lstrip(".")]
             parts = filter(None, [*folders[index][shared:], names[index], *ending])
-            names[index] = "_".join(parts).replace(":", "")
+            names[index] = "_".join(parts).replace(":", "").replace("!", "")
     seen: dict[str, str] = {}
     for name, file in zip(names, files, strict=True):
         if seen.setdefault(name.casefold(), file) != file:

@@ -1,54 +1,46 @@
-"""Whether two rasters have the same bands, the same cells or one pixel lattice; and if not, why not."""
+"""Whether two rasters have the same cells, one pixel lattice or one place; and if not, why not."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.georeference import pixel_positions, rasterio_crs
-from ..core.source import Source
+from ..core.georeference import Georeference, pixel_positions, same_system
+from ..core.source import QualityLayer, Source
 
-# A sensor's calibration drifts between scenes, by a small share of the distance between its bands.
-_DRIFT = 0.3
-_SPACING_OF_ONE_BAND_NM = 10.0
 # Above what rounded header figures add up to across a mosaic, and below any shift that would show in a map.
 _LATTICE_TOLERANCE_PIXELS = 0.05
 
 
-def shifted_band(theirs: Sequence[float], ours: Sequence[float], used: Sequence[int]) -> int | None:
-    """The band among `used` whose two wavelengths lie furthest apart, if that is more than drift."""
-    spacing = np.median(np.abs(np.diff(ours))) if len(ours) > 1 else _SPACING_OF_ONE_BAND_NM
-    shifts = np.abs(np.subtract(theirs, ours))[list(used)]
-    return used[int(shifts.argmax())] if (shifts > _DRIFT * spacing).any() else None
-
-
-def band_difference(first: Source, second: Source) -> str | None:
-    if first.shape[2] != second.shape[2]:
-        return f"they have {first.shape[2]} and {second.shape[2]} bands"
-    ours, theirs = first.wavelengths_nm, second.wavelengths_nm
-    if ours is None or theirs is None or ours == theirs:
-        return None
-    used = sorted(set(range(len(ours))) - {*first.bad_bands, *second.bad_bands})
-    if (band := shifted_band(theirs, ours, used)) is None:
-        return None
-    return f"their band {band + 1} is at {ours[band]:g} and {theirs[band]:g} nm"
-
-
-def lattice_difference(first: Source, second: Source) -> str | None:
+def axis_difference(first: Source, second: Source | QualityLayer) -> str | None:
+    """None if the rows and columns of both run the same ways, whatever the size of their pixels."""
     ours, theirs = first.georeference, second.georeference
     if ours.transform is None or theirs.transform is None:
         if ours.transform == theirs.transform:
             return "neither lies on a map grid"
         return f"the {'first' if ours.transform is None else 'second'} lies on no map grid"
-    if not _same_system(ours.crs, theirs.crs):
+    if not same_system(ours.crs, theirs.crs):
         return f"their coordinate systems are {_short(ours.crs)} and {_short(theirs.crs)}"
-    corners = _corners_in(first, second)
-    rows, columns = second.shape[:2]
-    if np.abs(corners[1:] - corners[0] - [(columns, 0), (0, rows)]).max() > _LATTICE_TOLERANCE_PIXELS:
-        sizes = _pixel_size(ours.transform), _pixel_size(theirs.transform)
-        if sizes[0] == sizes[1]:
-            return "their grids are turned or flipped against each other"
-        return f"their pixels measure {sizes[0]} and {sizes[1]}"
-    if (shift := np.abs(corners[0] - np.rint(corners[0])).max()) > _LATTICE_TOLERANCE_PIXELS:
+    corners = _corners_in(ours, second)
+    (width, rise), (lean, height) = corners[1:] - corners[0]
+    if min(width, height) <= 0 or max(abs(rise), abs(lean)) > _LATTICE_TOLERANCE_PIXELS:
+        return "their grids are turned or flipped against each other"
+    return None
+
+
+def size_difference(first: Source, second: Source) -> str | None:
+    top, bottom, left, right = extent_in(first.georeference, second)
+    if np.allclose((bottom - top, right - left), second.shape[:2], 0, _LATTICE_TOLERANCE_PIXELS):
+        return None
+    sizes = *pixel_size(first.georeference), *pixel_size(second.georeference)
+    return "their pixels measure {:.9g} × {:.9g} and {:.9g} × {:.9g}".format(*sizes)
+
+
+def lattice_difference(first: Source, second: Source) -> str | None:
+    if difference := axis_difference(first, second) or size_difference(first, second):
+        return difference
+    corner = _corners_in(first.georeference, second)[0]
+    if (shift := np.abs(corner - np.rint(corner)).max()) > _LATTICE_TOLERANCE_PIXELS:
         return f"their grids are shifted by {shift:.2f} of a pixel"
     return None
 
@@ -67,31 +59,38 @@ def cell_difference(first: Source, second: Source) -> str | None:
 
 def lattice_offset(first: Source, second: Source) -> tuple[int, int]:
     """Row and column in `first` of the corner of `second`, which lies on its lattice."""
-    column, row = np.rint(_corners_in(first, second)[0])
+    column, row = np.rint(_corners_in(first.georeference, second)[0])
     return int(row), int(column)
 
 
-def _corners_in(first: Source, second: Source) -> np.ndarray:
-    """(column, row) in `first` of the origin of `second`, and of the ends of its two axes."""
-    assert first.georeference.transform is not None and second.georeference.transform is not None
-    corners = np.array([(0, 0, 1), (second.shape[1], 0, 1), (0, second.shape[0], 1)])
-    points = corners @ np.reshape(second.georeference.transform, (2, 3)).T
-    return pixel_positions(first.georeference.transform, points)
+def extent_in(grid: Georeference, raster: Source | QualityLayer) -> tuple[float, float, float, float]:
+    """Top, bottom, left and right of a raster whose axes are those of `grid`, in its pixels."""
+    (left, top), (right, _), (_, bottom) = _corners_in(grid, raster).tolist()
+    return top, bottom, left, right
 
 
-def _same_system(ours: str | None, theirs: str | None) -> bool:
-    if ours is None or theirs is None or ours == theirs:
-        return True
-    return not (ours.startswith("EPSG:") and theirs.startswith("EPSG:")) and bool(
-        rasterio_crs(ours) == rasterio_crs(theirs)
-    )
+def common_share(files: Sequence[Source]) -> float:
+    """How much of the box round `files` lies in all of them."""
+    extents = np.array([extent_in(files[0].georeference, file) for file in files])
+    starts, ends = extents[:, ::2], extents[:, 1::2]
+    common, whole = ends.min(axis=0) - starts.max(axis=0), ends.max(axis=0) - starts.min(axis=0)
+    return float(common.clip(0).prod() / whole.prod())
+
+
+def pixel_size(grid: Georeference) -> tuple[float, float]:
+    """Width and height."""
+    assert grid.transform is not None
+    a, b, _, d, e, _ = grid.transform
+    return math.hypot(a, d), math.hypot(b, e)
+
+
+def _corners_in(grid: Georeference, raster: Source | QualityLayer) -> np.ndarray:
+    """(column, row) in `grid` of the origin of `raster`, and of the ends of its two axes."""
+    assert grid.transform is not None and raster.georeference.transform is not None
+    corners = np.array([(0, 0, 1), (raster.shape[1], 0, 1), (0, raster.shape[0], 1)])
+    return pixel_positions(grid.transform, corners @ np.reshape(raster.georeference.transform, (2, 3)).T)
 
 
 def _short(crs: str | None) -> str:
     """A code, or the name that opens a WKT."""
     return repr(crs.split('"')[1]) if crs and '"' in crs else str(crs)
-
-
-def _pixel_size(transform: tuple[float, ...]) -> str:
-    a, b, _, d, e, _ = transform
-    return f"{np.hypot(a, d):.9g} × {np.hypot(b, e):.9g}"

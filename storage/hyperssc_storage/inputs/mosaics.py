@@ -1,16 +1,17 @@
 """Files that have the same bands and lie on one pixel lattice, as one source."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..access.files import base_name, digest
+from ..access.readers import Wrapper, skipping
 from ..core.limits import MAX_SIDE
 from ..core.source import Reader, Source
 from ..core.windows import Window
 from .comparing import lattice_offset
-from .parts import FileValues, as_parts, common_system, formats_of, largest_block, name_of, notes_of
+from .parts import FileValues, common_system, formats_of, largest_block, name_of, notes_of
 
 # A mosaic this large and this empty would spend nearly all of its time on no-data.
 _LARGE_PIXELS = 1 << 28
@@ -51,6 +52,10 @@ class Mosaic:
             taken[inside] = True
         return values
 
+    def skipping(self, bands: Collection[int]) -> Reader:
+        unused = set(bands) - set(np.flatnonzero(self.good_bands).tolist())  # The good ones decide overlaps.
+        return replace(self, readers=tuple(skipping(reader, unused) for reader in self.readers))
+
     def _read_part(self, index: int, place: Window, part: Window) -> np.ndarray:
         own = part.shift(-place.top, -place.left)
         values, mask = self.readers[index].read(own), self.masks[index]
@@ -70,16 +75,16 @@ class Mosaic:
 
 
 @dataclass(frozen=True, eq=False)
-class _Floats:
+class _Floats(Wrapper):
     """A part with NaN for its own no-data and with its own gains applied, where files disagree on those."""
 
-    part: FileValues
+    reader: Reader
     nodata: np.ndarray
     gains: np.ndarray | None
     offsets: np.ndarray | None
 
     def read(self, window: Window) -> np.ndarray:
-        stored = self.part.read(window)
+        stored = self.reader.read(window)
         values = np.where(stored == self.nodata, np.nan, stored)
         if self.gains is not None:
             values *= self.gains
@@ -105,7 +110,8 @@ def mosaic(files: Sequence[Source]) -> Source:
         dtype, nodata = np.result_type(np.float32, *{file.dtype for file in files}), None
         parts = tuple(_as_floats(file, dtype, scaled) for file in files)
     else:
-        (parts, dtype), nodata = as_parts(files), first.nodata
+        dtype, nodata = np.result_type(*{file.dtype for file in files}), first.nodata
+        parts = tuple(FileValues(file.reader, file.name, dtype) for file in files)
     bad_bands = sorted({band for file in files for band in file.bad_bands})
     ancillary = {band: name for file in (*files, first) for band, name in file.ancillary_bands.items()}
     good_bands = ~np.isin(np.arange(shape[2]), [*bad_bands, *ancillary])
@@ -131,6 +137,7 @@ def mosaic(files: Sequence[Source]) -> Source:
         named_bands=tuple(sorted({band for file in files for band in file.named_bands})),
         band_names=next((file.band_names for file in (first, *files) if file.band_names), None),
         block_shape=largest_block(file.block_shape for file in files),
+        covered=tuple(Window(*place) for place in places.tolist()),
         keep_fill=all(file.keep_fill for file in files),
     )
 

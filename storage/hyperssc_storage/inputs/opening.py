@@ -10,16 +10,33 @@ from ..core.ancillary import with_named_bands
 from ..core.axes import parse_axes
 from ..core.errors import InputError
 from ..core.messages import command, option
+from ..core.quality import quality_notes, with_quality_masked
 from ..core.read_options import ReadOptions
 from ..core.selections import parse_window, select_bands
 from ..core.source import Source, stored_nodata
-from ..formats import open_raster
-from ..labels.masks import with_mask
+from ..core.windows import Window
+from ..formats import open_raster, understood
+from ..labels.masks import with_masks
+from .resampling import at_resolution
 
 
 def open_source(location: str | os.PathLike[str], options: ReadOptions = ReadOptions()) -> Source:
+    return apply_options(_open_file(location, options), options)
+
+
+def open_part(location: str, options: ReadOptions) -> Source:
+    """One of several files. Only the options that say how it is stored are applied."""
+    return as_part(_open_file(location, options), ReadOptions(nodata=options.nodata))
+
+
+def as_part(source: Source, options: ReadOptions) -> Source:
+    """As `apply_options`, but the quality layer is left to whatever `source` becomes a part of."""
+    return replace(apply_options(replace(source, quality=None), options), quality=source.quality)
+
+
+def _open_file(location: str | os.PathLike[str], options: ReadOptions) -> Source:
     axes = None if options.axes is None else parse_axes(options.axes)
-    return apply_options(open_raster(location, variable=options.variable, axes=axes), options)
+    return open_raster(location, variable=options.variable, axes=axes)
 
 
 def open_array(array: Any, options: ReadOptions = ReadOptions()) -> Source:
@@ -35,11 +52,20 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
     if options.nodata is not None:
         source = replace(source, nodata=_parse_nodata(options.nodata), band_nodata=None)
     source = with_chosen_bands(source, options)  # Before the window and the mask: it may lift an alpha mask.
-    source = replace(source, nodata=stored_nodata(source), bad_bands=_bad_bands(source, options))
+    source = replace(source, nodata=stored_nodata(source), bad_bands=bands_left_out(source, options))
+    if options.resolution is not None:
+        source = at_resolution(source, options.resolution)
+    earlier, quality = source.window or Window.whole(source.shape), source.quality
+    source = with_quality_masked(source, options.keep_clouds)
     if options.window is not None:
         source = cut_source(source, parse_window(options.window, source.shape))
-    for mask in options.masks:
-        source = with_mask(source, mask)
+    source = with_masks(source, options.masks, crop=options.crop)
+    if quality is not None:
+        part = (source.window or earlier).shift(-earlier.top, -earlier.left)
+        with understood(source.name):
+            source = replace(source, notes=source.notes + quality_notes(quality, part, options.keep_clouds))
+        if not options.keep_clouds:
+            source = replace(source, fingerprint=digest(source.fingerprint, quality.fingerprint))
     settings = (source.nodata, source.bad_bands, source.window)
     if settings != (stored_nodata(opened), opened.bad_bands, opened.window):
         source = replace(source, fingerprint=digest(source.fingerprint, settings))
@@ -66,7 +92,7 @@ def _parse_nodata(value: float | str) -> float:
         ) from None
 
 
-def _bad_bands(source: Source, options: ReadOptions) -> tuple[int, ...]:
+def bands_left_out(source: Source, options: ReadOptions) -> tuple[int, ...]:
     count, bad = source.shape[2], {*source.bad_bands, *source.ancillary_bands}
     if options.bands is not None:
         bad |= set(range(count)) - select_bands(options.bands, "--bands", source)

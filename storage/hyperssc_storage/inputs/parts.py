@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..access.files import base_name
+from ..access.readers import Wrapper
 from ..core.georeference import Georeference
 from ..core.messages import command
 from ..core.source import Reader, Source, read_or_explain
@@ -16,7 +17,7 @@ _NOTES_SHOWN = 10
 
 
 @dataclass(frozen=True)
-class FileValues:
+class FileValues(Wrapper):
     """Reads a file's stored values as `dtype`, and names it if that fails. Far smaller than its Source."""
 
     reader: Reader
@@ -25,12 +26,6 @@ class FileValues:
 
     def read(self, window: Window) -> np.ndarray:
         return read_or_explain(self.reader, window, self.name).astype(self.dtype, copy=False)
-
-
-def as_parts(files: Sequence[Source]) -> tuple[tuple[FileValues, ...], np.dtype]:
-    """The parts, and the type that holds the values of all."""
-    dtype = np.result_type(*{file.dtype for file in files})
-    return tuple(FileValues(file.reader, file.name, dtype) for file in files), dtype
 
 
 def common_system(files: Sequence[Source], georeference: Georeference) -> Georeference:
