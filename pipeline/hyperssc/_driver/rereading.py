@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from hyperssc_storage.core.locations import is_url
+from hyperssc_storage.core.member_urls import archive_of
 from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.stores.result_store import Result
 
@@ -34,7 +35,8 @@ def reading_of(result: Result) -> dict[str, Any]:
 def inputs_of(result: Result) -> list[str]:
     """The files that its cube and mask were named by."""
     reading = reading_of(result)
-    return [*reading["locations"], *ReadOptions(mask=reading["options"].get("mask")).mask_files]
+    masks = ReadOptions(mask=reading["options"].get("mask")).mask_files
+    return [archive_of(location) for location in (*reading["locations"], *masks)]
 
 
 def scene_behind(result: Result) -> Scene | None:
