@@ -7,6 +7,13 @@ _NEEDS_NO_DEFAULT_WORKERS = {"--method", "--scheduler", "--dry-run", "--help", "
 
 
 def main() -> None:
+    try:
+        _start()
+    except KeyboardInterrupt:  # During the imports, before the command handles it.
+        sys.exit(130)
+
+
+def _start() -> None:
     gc.set_threshold(100_000)  # Imports make many objects and no garbage.
     # The workers' imports are the longest part of start-up, so the usual run begins them before all else.
     flags = {word.partition("=")[0] for word in sys.argv}

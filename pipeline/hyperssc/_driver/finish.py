@@ -1,8 +1,8 @@
 """The last two stages of every method: paint the tiles, then number the clusters and write the result."""
 
 import logging
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hyperssc_storage.core.windows import Window
 from hyperssc_storage.stores.result_store import Draft, StoredArray
 from hyperssc_storage.work.scratch import ScratchRaster
 
+from .._scene.blocks import block_groups
 from .._scene.moments import mean_and_variance, moments_of
 from .._scene.preview import Preview, every_nth
 from .._scene.scene import Scene
@@ -22,24 +23,36 @@ _LARGEST_HALF = float(np.finfo(np.float16).max)
 
 
 @dataclass(frozen=True)
-class _Painted:
+class _Painting:
+    paint: Painter
+    n_clusters: int
+    scene: Scene
     clusters: ScratchRaster
-    confidence: ScratchRaster
-    has_confidence: bool = False
+    confidence: StoredArray
 
 
 @dataclass(frozen=True)
-class _Targets:
+class _Writing:
+    clusters: ScratchRaster
     labels: StoredArray
-    confidence: StoredArray | None
-    preview: StoredArray
+    colours: StoredArray
+    numbers: np.ndarray
+    needs_cube: np.ndarray
+    """For each cluster, whether the lattice has too few of its pixels."""
+    has_lattice: bool
 
 
 @dataclass(frozen=True)
 class _Counts:
     pixels: np.ndarray
     """By cluster, from 0 for no data."""
-    tiles_with_confidence: int
+    corners: np.ndarray
+    """(tile, 2): the first row and column of each tile that has data."""
+    has_confidence: bool
+
+    def joined(self, other: "_Counts") -> "_Counts":
+        corners = np.concatenate([self.corners, other.corners])
+        return _Counts(self.pixels + other.pixels, corners, self.has_confidence or other.has_confidence)
 
 
 @dataclass(frozen=True)
@@ -66,29 +79,26 @@ def write_result(
     Returns each cluster's number.
     """
     scene, stages, draft, preview = job.scene, job.stages, job.draft, job.preview
-    clusters = stages.layer("clusters", scene.shape, "uint16")
-    confidence = stages.layer("confidence", scene.shape, "float16")
-    paint = partial(_paint_tile, outcome.paint, outcome.n_clusters, _Painted(clusters, confidence))
-    totals = stages.reduce("paint", stages.map("paint", paint, scene.tiles, _Counts))
-    counts = totals.pixels[1:]
+    clusters = stages.layer("clusters", scene.shape, "uint8" if outcome.n_clusters < 256 else "uint16")
+    counts, tiles = _paint(job, outcome, clusters)
     numbers = _number_clusters(counts, fixed_numbers)
-
-    painted = _Painted(clusters, confidence, totals.tiles_with_confidence > 0)
     with stages.timed("write"):
-        targets = _Targets(
+        writing = _Writing(
+            clusters,
             draft.declare_map("labels", scene.shape, "uint16", 0),
-            draft.declare_map("confidence", scene.shape, "float32", np.nan)
-            if painted.has_confidence
-            else None,
             _declare_preview(draft, preview),
+            numbers,
+            counts < _LEAST_LATTICE_PIXELS * preview.lattice_step**2,
+            outcome.previewed and preview.lattice_step > 1,
         )
-    from_lattice = outcome.previewed and preview.lattice_step > 1
-    needs_cube = counts < _LEAST_LATTICE_PIXELS * preview.lattice_step**2
-    write = partial(_write_tile, painted, targets, preview, numbers, needs_cube, from_lattice)
-    spectra = stages.reduce("write", stages.map("write", write, scene.tiles, _Spectra), _Spectra.joined)
+    parts = stages.map(
+        "write", partial(_write_group, writing, preview), block_groups(scene.source, tiles), _Spectra
+    )
+    spectra = stages.reduce("write", parts, _Spectra.joined)
     with stages.timed("write"):
         _write_clusters(draft, scene, numbers, counts, spectra.moments)
-        sample = np.empty((*spectra.places.max(axis=0) + 1, len(scene.bands)), np.float16)
+        rows, columns = (-(-side // preview.sample_step) for side in scene.shape)
+        sample = np.zeros((rows, columns, len(scene.bands)), np.float16)
         sample[tuple(spectra.places.T)] = spectra.sample
         draft.put_sample(sample, preview.sample_step, scene.bands, scene.unit)
     if warn_if_empty and not counts.all():
@@ -97,6 +107,29 @@ def write_result(
             "No pixel ended up in cluster %s; try a lower %s.", empty, option("-k")
         )
     return numbers
+
+
+def _paint(job: Job, outcome: Outcome, clusters: ScratchRaster) -> tuple[np.ndarray, list[Window]]:
+    """Each cluster's number of pixels, and the tiles that have any."""
+    scene, stages, tiles = job.scene, job.stages, outcome.tiles or job.scene.covered_tiles
+    with stages.timed("paint"):
+        confidence = job.draft.declare_map("confidence", scene.shape, "float32", np.nan)
+    work = partial(_paint_group, _Painting(outcome.paint, outcome.n_clusters, scene, clusters, confidence))
+    # Only gaps have the input read again here.
+    groups = block_groups(scene.source, tiles) if scene.source.fill_gaps else [[tile] for tile in tiles]
+    totals = stages.reduce("paint", stages.map("paint", work, groups, _Counts), _Counts.joined)
+    if not totals.has_confidence:
+        (job.draft.folder / "confidence").remove()
+    corners = set(map(tuple, totals.corners.tolist()))
+    return totals.pixels[1:], [tile for tile in tiles if (tile.top, tile.left) in corners]
+
+
+def map_confidence(
+    clusters: np.ndarray, confidence: np.ndarray, completeness: np.ndarray | None
+) -> np.ndarray:
+    """As a result holds it. Half precision is plenty, and compresses."""
+    confidence = confidence if completeness is None else confidence * completeness
+    return np.where(clusters > 0, confidence, np.nan).astype(np.float16).astype(np.float32)
 
 
 def _declare_preview(draft: Draft, preview: Preview) -> StoredArray:
@@ -121,33 +154,43 @@ def _number_clusters(counts: np.ndarray, fixed: tuple[int, ...]) -> np.ndarray:
     return numbers
 
 
-def _paint_tile(paint: Painter, n_clusters: int, painted: _Painted, tile: Window) -> _Counts:
-    clusters, confidence = paint(tile)
-    painted.clusters.write(tile, clusters)
+def _paint_group(painting: _Painting, group: list[Window]) -> _Counts:
+    scene = painting.scene.holding(group)
+    return reduce(_Counts.joined, (_paint_tile(painting, scene, tile) for tile in group))
+
+
+def _paint_tile(painting: _Painting, scene: Scene, tile: Window) -> _Counts:
+    clusters, confidence = painting.paint(tile)
+    pixels = np.bincount(clusters.ravel(), minlength=painting.n_clusters + 1)
+    if pixels[0] == tile.size:
+        return _Counts(pixels, np.empty((0, 2), np.int64), False)
+    painting.clusters.write(tile, clusters)
     if confidence is not None:
-        painted.confidence.write(tile, np.where(clusters > 0, confidence, np.nan))
-    return _Counts(np.bincount(clusters.ravel(), minlength=n_clusters + 1), int(confidence is not None))
+        completeness = scene.completeness(tile) if scene.source.fill_gaps else None
+        painting.confidence.write(tile, map_confidence(clusters, confidence, completeness))
+    return _Counts(pixels, np.array([[tile.top, tile.left]]), confidence is not None)
 
 
-def _write_tile(
-    painted: _Painted,
-    targets: _Targets,
-    preview: Preview,
-    numbers: np.ndarray,
-    needs_cube: np.ndarray,
-    has_lattice: bool,
-    tile: Window,
-) -> _Spectra:
-    """Write a tile of each map, and return what the result keeps of its spectra."""
-    clusters = painted.clusters.read(tile)
-    targets.labels.write(tile, np.r_[0, numbers].astype(np.uint16)[clusters])
-    if targets.confidence is not None:
-        targets.confidence.write(tile, painted.confidence.read(tile).astype(np.float32))
+def _write_group(writing: _Writing, preview: Preview, group: list[Window]) -> _Spectra:
+    preview = replace(preview, scene=preview.scene.holding(group))
+    return reduce(_Spectra.joined, (_write_tile(writing, preview, tile) for tile in group))
+
+
+def _write_tile(writing: _Writing, preview: Preview, tile: Window) -> _Spectra:
+    """Write a tile of the labels and of the preview, and return what the result keeps of its spectra."""
+    clusters, numbers = writing.clusters.read(tile), writing.numbers
+    writing.labels.write(tile, np.r_[0, numbers].astype(np.uint16).take(clusters))
 
     sample_step = preview.sample_step
-    if has_lattice:
-        record, step, rare = preview.load(tile), preview.lattice_step, np.r_[False, needs_cube][clusters]
-        moments = step**2 * moments_of(record["lattice"], (clusters * ~rare)[::step, ::step], len(numbers))
+    if writing.has_lattice:
+        record, step, rare = (
+            preview.load(tile),
+            preview.lattice_step,
+            np.r_[False, writing.needs_cube].take(clusters),
+        )
+        moments = step**2 * moments_of(
+            record["lattice"], clusters[::step, ::step] * ~rare[::step, ::step], len(numbers)
+        )
         if rare.any():
             spectra, _ = preview.scene.screen(preview.scene.source.read(tile)[rare])
             moments += moments_of(spectra, clusters[rare], len(numbers))
@@ -160,7 +203,7 @@ def _write_tile(
             samples.append(np.ascontiguousarray(every_nth(spectra, rows, sample_step)))
         rgb, sample = np.concatenate(colours), np.concatenate(samples)
     top, left = tile.top // preview.preview_step, tile.left // preview.preview_step
-    targets.preview.write(Window(top, top + rgb.shape[0], left, left + rgb.shape[1]), rgb)
+    writing.colours.write(Window(top, top + rgb.shape[0], left, left + rgb.shape[1]), rgb)
     places = np.indices(sample.shape[:2]).reshape(2, -1).T + np.array([tile.top, tile.left]) // sample_step
     halves = sample.clip(-_LARGEST_HALF, _LARGEST_HALF).astype(np.float16)
     return _Spectra(moments, halves.reshape(len(places), -1), places)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from hyperssc_storage.core.source import Source
 from hyperssc_storage.core.windows import Window
 
+from .blocks import prefetched
 from .scene import is_missing
 
 WINDOW_SIZE = 64
@@ -46,17 +48,23 @@ class Rim:
     """The pixels round each, as (pixel, all bands)."""
 
 
-def spread_windows(shape: tuple[int, ...]) -> Iterator[Window]:
+def spread_windows(shape: tuple[int, ...], side: int = WINDOW_SIZE) -> Iterator[Window]:
     """Windows that cover a scene once, in an order of which every beginning is spread evenly."""
-    rows, columns = -(-shape[0] // WINDOW_SIZE), -(-shape[1] // WINDOW_SIZE)
+    rows, columns = -(-shape[0] // side), -(-shape[1] // side)
     steps = np.arange(4 * min(rows * columns, 4096))[:, None]
     # The two-dimensional golden-ratio sequence.
     places = ((0.5 + steps * [0.7548776662466927, 0.5698402909980532]) % 1 * [rows, columns]).astype(int)
     early = dict.fromkeys((places @ [columns, 1]).tolist())
     for indices in (early, (index for index in range(rows * columns) if index not in early)):
         for index in indices:
-            top, left = index // columns * WINDOW_SIZE, index % columns * WINDOW_SIZE
-            yield Window(top, top + WINDOW_SIZE, left, left + WINDOW_SIZE).intersect(Window.whole(shape))
+            top, left = index // columns * side, index % columns * side
+            yield Window(top, top + side, left, left + side).intersect(Window.whole(shape))
+
+
+def read_ahead(source: Source) -> Source:
+    """`source`, with the windows at hand that every survey reads."""
+    rim = [] if source.keep_fill else [window for _, window in _rim_windows(source.shape)]
+    return prefetched(source, [*islice(spread_windows(source.shape), WINDOWS), *rim])
 
 
 def sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> PixelSample:
@@ -64,6 +72,11 @@ def sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> PixelSa
     neighbours, weights, windows, seen, useful, area, masked = [], [], [], 0, 0, 0, 0
     for number, window in enumerate(spread_windows(source.shape), 1):
         step = max(1, window.size // PIXELS_A_WINDOW) | 1  # Odd, so that it visits every column.
+        if parts and source.covered and not any(window.intersect(part).size for part in source.covered):
+            area, seen = area + window.size, seen + len(range(0, window.size, step if useful else 1))
+            if number >= _PATIENCE and (useful or not exhaustive):
+                break
+            continue
         stored = source.read(window)
         allowed = np.ones(window.shape, bool) if source.mask is None else source.mask.read(window)
         for stride in dict.fromkeys((step, 1)):  # A second, closer look finds isolated pixels.
@@ -110,10 +123,15 @@ def equal_spectra(pixels: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
     return ((pixels == spectrum) | ((pixels != pixels) & (spectrum != spectrum))).all(axis=-1)
 
 
-def read_rim(source: Source) -> Rim:
-    rows, columns = source.shape[:2]
+def _rim_windows(shape: tuple[int, ...]) -> list[tuple[tuple[int, int], Window]]:
+    rows, columns = shape[:2]
     places = [(row, column) for row in (0, rows - 1) for column in (0, columns - 1)]
     places += [(0, columns // 2), (rows - 1, columns // 2), (rows // 2, 0), (rows // 2, columns - 1)]
-    patches = [source.read(Window(r, r + 1, c, c + 1).pad(3, source.shape)) for r, c in places]
+    return [((r, c), Window(r, r + 1, c, c + 1).pad(3, shape)) for r, c in places]
+
+
+def read_rim(source: Source) -> Rim:
+    around = _rim_windows(source.shape)
+    places, patches = [place for place, _ in around], [source.read(window) for _, window in around]
     pixels = np.array([patch[min(r, 3), min(c, 3)] for patch, (r, c) in zip(patches, places, strict=True)])
     return Rim(places, pixels, [patch.reshape(-1, source.shape[2]) for patch in patches])

@@ -66,16 +66,23 @@ class Preview:
 
     def strips(self, tile: Window) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """`Scene.strips`, leaving a record for `load` if the scene is too large to read twice."""
-        step, lattice, colours = self.lattice_step, [], []
-        for rows, spectra, valid in self.scene.strips(tile):
-            if step > 1:
-                lattice.append(every_nth(spectra, rows, step).copy())
-                colours.append(self.colours(rows, spectra, valid))
-            yield rows, spectra, valid
-        if step > 1:
+        parts = []
+        for strip in self.scene.strips(tile):
+            parts += [self._record(*strip)] if self.lattice_step > 1 else []
+            yield strip
+        if parts:
             self.folder.save(
-                tile_name(tile), {"lattice": np.concatenate(lattice), "rgb": np.concatenate(colours)}
+                tile_name(tile), {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
             )
+
+    def note(self, tile: Window, spectra: np.ndarray, valid: np.ndarray) -> None:
+        """Leave the record of a tile that was read in another way."""
+        if self.lattice_step > 1:
+            self.folder.save(tile_name(tile), self._record(slice(0, len(valid)), spectra, valid))
+
+    def _record(self, rows: slice, spectra: np.ndarray, valid: np.ndarray) -> Arrays:
+        lattice = every_nth(spectra, rows, self.lattice_step).copy()
+        return {"lattice": lattice, "rgb": self.colours(rows, spectra, valid)}
 
     def load(self, tile: Window) -> Arrays:
         return self.folder.load(tile_name(tile))

@@ -1,15 +1,16 @@
 """A cube as the methods see it: usable bands only, no-data marked, values of order one."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from hyperssc_storage.core.source import Source
-from hyperssc_storage.core.windows import TILE_SIZE, Window, tiles_of
+from hyperssc_storage.core.source import Reader, Source
+from hyperssc_storage.core.windows import TILE_SIZE, Window, tiles_of, tiles_touching
 
+from .blocks import holding
 from .gaps import GapFiller
 
 # A strip of float32 spectra this size stays in cache through the few passes made over it.
@@ -51,6 +52,16 @@ class Scene:
         return tiles_of(self.shape)
 
     @property
+    def covered_tiles(self) -> list[Window]:
+        """Without those that lie between a mosaic's files."""
+        touched = {tile for part in self.source.covered for tile in tiles_touching(part, self.shape)}
+        return sorted(touched, key=lambda tile: (tile.top, tile.left)) or self.tiles
+
+    def holding(self, group: Sequence[Window]) -> "Scene":
+        """For reading the windows of one of `block_groups`."""
+        return replace(self, source=holding(self.source, group))
+
+    @property
     def strip_reading_bytes(self) -> int:
         """Peak memory of `strips` over a tile: the stored tile, a decoder's copy of it, and a few strips."""
         pixels = min(TILE_SIZE, self.shape[0]) * min(TILE_SIZE, self.shape[1])
@@ -67,10 +78,33 @@ class Scene:
 
     def strips(self, window: Window) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """As `read`, a few rows at a time: faster, and far less memory."""
-        stored = self.source.read(window)
-        allowed = None if self.source.mask is None else self.source.mask.read(window)
+        loaded = self._load(window)
         for rows in self._strip_rows(window):
-            yield rows, *self.screen(stored[rows], None if allowed is None else allowed[rows])
+            if loaded is None:
+                shape = rows.stop - rows.start, window.shape[1]
+                yield rows, np.zeros((*shape, len(self.bands)), np.float32), np.zeros(shape, bool)
+            else:
+                stored, allowed = loaded
+                yield rows, *self.screen(stored[rows], None if allowed is None else allowed[rows])
+
+    def read_screened(self, window: Window) -> np.ndarray | None:
+        """Stored values of the used bands, zero where there is no data; None if there is none at all."""
+        if (loaded := self._load(window)) is None or not (valid := self.screen(*loaded)[1]).any():
+            return None
+        values = self._select_bands(loaded[0])
+        return values if valid.all() else np.where(valid[..., None], values, 0)
+
+    def of_screened(self, reader: Reader) -> "Scene":
+        """The same spectra, from a `reader` of what `read_screened` gave. No gap is filled."""
+        source, bands = self.source, list(self.bands)
+        gains, offsets = (
+            each and tuple(each[band] for band in bands) for each in (source.gains, source.offsets)
+        )
+        shape, described = (*self.shape, len(bands)), (source.dtype, source.fingerprint)
+        copy = Source(
+            reader, source.name, "copy", shape, *described, gains=gains, offsets=offsets, keep_fill=True
+        )
+        return Scene(copy, tuple(range(len(bands))), self.unit)
 
     def completeness(self, window: Window) -> np.ndarray:
         """The share of the bands that each pixel has, by which its confidence is multiplied."""
@@ -101,13 +135,29 @@ class Scene:
             gaps[..., bands] |= held
         return spectra, gaps, ~(self.is_fill(values) | (gaps | (values == 0)).all(axis=-1))
 
+    def _load(self, window: Window) -> tuple[np.ndarray, np.ndarray | None] | None:
+        """Stored values and mask. None if a glance shows that the window has no data."""
+        allowed = None if self.source.mask is None else self.source.mask.read(window)
+        if allowed is not None and not allowed.any():
+            return None
+        stored = self.source.read(window)
+        first, last = stored[0, 0, 0], stored[-1, -1, -1]
+        if first != first:
+            is_uniform = last != last and np.isnan(stored).all()
+        else:
+            is_uniform = first == last and stored.min() == stored.max()
+        if is_uniform and not self.screen(stored[:1, :1])[1].any():
+            return None
+        return stored, allowed
+
     def _whole_pixels(self, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The spectra, and which pixels have no gap. Quicker than `with_gaps`."""
         values = self._select_bands(stored)
         spectra = self._scale(values)  # First, since its pass brings the values into cache for the rest.
         valid = ~self.is_fill(values)
         for _, held in self._no_data(values):
-            valid &= ~held.any(axis=-1)
+            if held.any():  # Many times quicker than the test along each pixel's few bands.
+                valid &= ~held.any(axis=-1)
         if values.dtype.kind == "f":
             with np.errstate(all="ignore"):
                 valid &= np.isfinite(np.einsum("...b,...b->...", spectra, spectra))

@@ -10,12 +10,21 @@ from hyperssc_storage.core.source import Source
 from hyperssc_storage.core.windows import Window
 
 from .band_fill import find_band_fills
+from .blocks import prefetched
 from .fill_spectra import find_fill_spectra
 from .gaps import GapFiller
 from .noise import noisy_bands
 from .notes import GAPS, NOISE, scene_notes
 from .notes import band_ranges as band_ranges
-from .pixel_sample import PIXELS_A_WINDOW, WINDOWS, PixelSample, equal_spectra, read_rim, sample_pixels
+from .pixel_sample import (
+    PIXELS_A_WINDOW,
+    WINDOWS,
+    PixelSample,
+    equal_spectra,
+    read_ahead,
+    read_rim,
+    sample_pixels,
+)
 from .scene import BandFill, Scene, is_missing
 
 # A band counts as empty if it has values in under this share of the pixels.
@@ -52,8 +61,9 @@ def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
             + option("--drop-bands")
             + "."
         )
-    pixels = sample_pixels(source, declared, exhaustive)
-    sample, fills, band_fills = (pixels, [], []) if source.keep_fill else _find_fill(source, pixels, declared)
+    ahead = read_ahead(source)
+    pixels = sample_pixels(ahead, declared, exhaustive)
+    sample, fills, band_fills = (pixels, [], []) if source.keep_fill else _find_fill(ahead, pixels, declared)
     missing = is_missing(sample.stored, source, band_fills)
     bands, suspect = _choose_bands(source, sample, missing, band_fills, declared)
 
@@ -72,9 +82,8 @@ def conform(survey: Survey, bands: tuple[int, ...], unit: float) -> Survey:
     assert survey.pixels is not None
     scene = _with_gap_filler(replace(survey.scene, bands=bands, unit=unit, gap_filler=None), survey.pixels)
     windows = survey.windows[:WINDOWS]
-    parts = [
-        spectra[valid][:: 1 + valid.sum() // PIXELS_A_WINDOW] for spectra, valid in map(scene.read, windows)
-    ]
+    read = replace(scene, source=prefetched(scene.source, windows)).read
+    parts = [spectra[valid][:: 1 + valid.sum() // PIXELS_A_WINDOW] for spectra, valid in map(read, windows)]
     sample = np.concatenate([np.empty((0, len(bands)), np.float32), *parts])
     notes = scene_notes(scene, survey.pixels, survey.suspect_bands)
     return replace(survey, scene=scene, sample=sample, notes=notes)
@@ -157,7 +166,7 @@ def require_distinct_pixels(survey: Survey, count: int) -> None:
     """Refuse a scene with fewer than `count` different valid pixels. Reads on only if the sample is short."""
     scene = survey.scene
     distinct = {spectrum.tobytes() for spectrum in survey.sample[: 4 * count + 1024]}
-    for tile in scene.tiles if len(distinct) < count else ():
+    for tile in scene.covered_tiles if len(distinct) < count else ():
         for _, spectra, valid in scene.strips(tile):
             distinct.update(spectrum.tobytes() for spectrum in spectra[valid])
             if len(distinct) >= count:

@@ -20,6 +20,9 @@ from .settings import Settings
 if TYPE_CHECKING:
     from .._methods.auto.model import Model
 
+# Room for the tiles along the edge of a small area, and for what the survey missed.
+_SPARE_PIXELS = 1 << 22
+
 Painter = Callable[[Window], tuple[np.ndarray, np.ndarray | None]]
 """Runs on a worker. Gives a tile's clusters (1..K, 0 for no data) and, if it has one, their confidence."""
 
@@ -58,6 +61,12 @@ class Problem:
         """An estimate from the survey."""
         return max(1, round(self.pixels * self.survey.valid_share))
 
+    @property
+    def occupied_pixels(self) -> int:
+        """A generous estimate of the pixels in tiles that have data."""
+        covered = sum(tile.size for tile in self.scene.covered_tiles)
+        return min(covered, 2 * self.valid_pixels + _SPARE_PIXELS)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Job(Problem):
@@ -83,3 +92,5 @@ class Outcome:
     model: "Model | None" = None
     previewed: bool = False
     """Whether the recipe read every tile through `job.preview`."""
+    tiles: list[Window] | None = None
+    """Those that may have data, if the recipe knows."""

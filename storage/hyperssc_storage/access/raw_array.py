@@ -17,6 +17,8 @@ _SPAN_BYTES = 8 << 20
 # A gap shorter than this costs less to pass over than a second request does.
 _GAP_BYTES = 256 << 10
 _CONCURRENT_REQUESTS = 8
+# Rows that lie this far apart are quicker to read one by one than to map.
+_LEAST_ROW_STRIDE = 16 << 10
 
 Index = tuple[slice, ...]
 
@@ -51,6 +53,8 @@ class RawLayout:
             if piece.end - piece.start == piece.target.nbytes and hasattr(os, "preadv"):
                 if os.preadv(file.fileno(), [piece.target.data], piece.start) != piece.target.nbytes:
                     raise ShortRead("the file was cut short while it was read")
+                continue
+            if piece.read_rows(file):
                 continue
             skipped = piece.start % mmap.ALLOCATIONGRANULARITY
             start = piece.start - skipped
@@ -98,6 +102,22 @@ class _Piece(NamedTuple):
     start: int
     end: int
     strides: tuple[int, ...]
+
+    def read_rows(self, file: IO[bytes]) -> bool:
+        """Read row by row, if the rows are short and far apart: mapping them would map the gaps too."""
+        rows, stride = self.target, self.strides[0] if self.strides else 0
+        if rows.ndim < 2 or stride < _LEAST_ROW_STRIDE or not hasattr(os, "preadv"):
+            return False
+        size, memory = rows[0].nbytes, rows.reshape(-1).view(np.uint8).data
+        if _span(rows.shape[1:], self.strides[1:], rows.itemsize) != size:
+            return False
+        for row in range(len(rows)):
+            if (
+                os.preadv(file.fileno(), [memory[row * size : (row + 1) * size]], self.start + row * stride)
+                != size
+            ):
+                raise ShortRead("the file was cut short while it was read")
+        return True
 
     def fill(self, buffer: bytes | mmap.mmap, offset: int) -> None:
         self.target[...] = np.ndarray(self.target.shape, self.target.dtype, buffer, offset, self.strides)

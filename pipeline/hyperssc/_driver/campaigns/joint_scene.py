@@ -138,6 +138,8 @@ def joint_survey(surveys: Mapping[str, Survey], layout: CampaignLayout, fingerpr
         fingerprint=fingerprint,
         wavelengths_nm=wavelengths and tuple(wavelengths[band] for band in first.bands),
         keep_fill=True,
+        block_shape=max(filter(None, (scene.source.block_shape for scene in scenes.values())), default=None),
+        covered=tuple(layout.places.values()),
     )
     share = max(1, _SAMPLE_PIXELS // len(surveys))
     sample = np.concatenate([each.sample[:: 1 + len(each.sample) // share] for each in surveys.values()])

@@ -5,6 +5,8 @@ borders between the atoms' objects make a graph, whose normalised cut is carried
 linear in pixels, and memory does not depend on them. docs/auto.md explains each step.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hyperssc_storage.core.windows import TILE_SIZE
@@ -12,40 +14,58 @@ from hyperssc_storage.core.windows import TILE_SIZE
 from ..._kernels.reduce.features import FEATURES
 from ..._kernels.reduce.landmarks import MOST_ATOMS
 from ..._run.plan import Plan, Resources
+from ..._scene.blocks import block_groups
+from ..._scene.preview import preview_bytes
 from ..._steps.job import Job, Outcome, Problem
-from .features import SAMPLED_PIXELS, feature_type, find_atoms, fit_features, fitting_windows, project_tiles
+from .features import FeatureReader, ProjectedScene, feature_type, stores_features
+from .first_pass import copy_scene, reads_in_place, store_features
 from .fitting import fit_model
-from .objects import Atoms, object_step
 from .painting import painter
+from .patches import STACKS, find_atoms, is_sampled, patches_of
+from .projecting import SAMPLED_PIXELS, fit_features, fitting_groups
 from .totals import count_totals
 
-_CORE_SECONDS_A_PIXEL = 1.6e-6
+_CORE_SECONDS_A_PIXEL, _CORE_SECONDS_A_VALUE = 6e-7, 3e-9
+_ATOM_MAPS_BYTES_A_PIXEL = 3
 
 
 def run(job: Job) -> Outcome:
-    if (model := job.model) is not None:
-        features, _ = project_tiles(job, model.projection, model.feature_type(job.pixels))
-        return Outcome(painter(job, features, model), len(model.numbers), {}, model, previewed=True)
-    projection, step = fit_features(job), object_step(job.valid_pixels, job.n_clusters)
-    features, sampled_objects = project_tiles(job, projection, feature_type(job.pixels), step)
-    atoms = Atoms(find_atoms(job, sampled_objects), step)
-    model, diagnostics = fit_model(job, projection, atoms, count_totals(job, features, atoms))
-    return Outcome(painter(job, features, model), len(model.numbers), diagnostics, model, previewed=True)
+    model, diagnostics = job.model, dict[str, Any]()
+    scene, tiles = (job.scene, []) if stores_features(job.scene.source) else copy_scene(job)
+    projection = fit_features(job, scene) if model is None else model.projection
+    dtype = feature_type(job.pixels) if model is None else model.feature_type(job.pixels)
+    features: FeatureReader = ProjectedScene(scene, projection, dtype, job.preview)
+    if stores_features(job.scene.source):
+        features, tiles = store_features(job, projection, dtype)
+    if model is None:
+        patches = patches_of(job, tiles)
+        atoms = find_atoms(job, features, patches)
+        model, diagnostics = fit_model(
+            job, projection, atoms, count_totals(job, features, atoms, patches, tiles)
+        )
+    paint = painter(job, features, model)
+    return Outcome(paint, len(model.numbers), diagnostics, model, previewed=True, tiles=tiles)
 
 
 def plan(problem: Problem, resources: Resources) -> Plan:
-    tiles, bands = len(problem.scene.tiles), len(problem.scene.bands)
-    stages = {"features": tiles}
+    scene, source, bands = problem.scene, problem.scene.source, len(problem.scene.bands)
+    stages = {} if reads_in_place(problem) else {"features": len(block_groups(source, scene.covered_tiles))}
+    if stores_features(source):
+        kept = np.dtype(feature_type(problem.pixels)).itemsize * FEATURES
+    else:
+        kept = 0 if reads_in_place(problem) else source.dtype.itemsize * bands
     if problem.model is None:
-        fit = len(fitting_windows(problem))
-        stages = {"fit": fit, "features": tiles, "landmarks": 1, "objects": tiles, "graph": 1, "cut": 1}
+        fit = {"fit": len(fitting_groups(problem, scene))}
+        patches = STACKS if is_sampled(problem) else len(scene.covered_tiles)
+        stages = fit | stages if stores_features(source) else stages | fit
+        stages |= {"landmarks": 1, "objects": patches, "graph": 1, "cut": 1}
     asked = problem.settings.n_clusters
     painting = 24 * TILE_SIZE**2 * (asked if isinstance(asked, int) else 32)
     return Plan(
         stages,
-        task_bytes=max(problem.scene.strip_reading_bytes + 40_000_000, 60 * MOST_ATOMS**2, painting),
-        disk_bytes=problem.pixels * (np.dtype(feature_type(problem.pixels)).itemsize * FEATURES + 12)
-        + min(problem.pixels // 4, 1 << 18) * bands * 4
+        task_bytes=max(scene.strip_reading_bytes + 40_000_000, 60 * MOST_ATOMS**2, painting),
+        disk_bytes=problem.occupied_pixels * (kept + _ATOM_MAPS_BYTES_A_PIXEL)
+        + preview_bytes(scene) * problem.occupied_pixels // problem.pixels
         + 16 * SAMPLED_PIXELS * bands,
-        core_seconds=3 + problem.pixels * _CORE_SECONDS_A_PIXEL * (0.6 + bands / 500),
+        core_seconds=3 + problem.occupied_pixels * (_CORE_SECONDS_A_PIXEL + bands * _CORE_SECONDS_A_VALUE),
     )

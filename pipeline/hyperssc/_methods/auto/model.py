@@ -5,11 +5,13 @@ from typing import Annotated, Protocol
 
 import numpy as np
 
+from hyperssc_storage.core.windows import Window
+
 from ..._scene.scene import Scene
 from . import format1
 from .atom_graph import AtomGraph
-from .features import Projects, feature_type
-from .objects import Atoms, TileObjects
+from .features import FeatureReader, Projects, feature_type
+from .objects import Atoms, TileObjects, frame_of
 
 VERSION = 3
 
@@ -54,6 +56,11 @@ class Model:
     def feature_type(self, pixels: int) -> str:
         """What the features of a scene of so many `pixels` are rounded to."""
         return format1.feature_type(pixels) if self.version == 1 else feature_type(pixels)
+
+    def objects_in(self, features: FeatureReader, window: Window) -> TileObjects:
+        """Of one tile of the scene. `cluster`, `apply` and `predict` all paint through this and `paint`."""
+        frame = frame_of(window, self.atoms.step, features.shape)
+        return self.atoms.assign(features.read(frame, window), window.within(frame))
 
     def paint(self, tile: TileObjects) -> tuple[np.ndarray, np.ndarray]:
         """For the tile's core: places in `numbers` from 1, with 0 for no data, and their confidence."""

@@ -15,6 +15,7 @@ _LEAST_OBJECTS = 600
 _OBJECTS_A_CLUSTER = 8
 # Objects near a tile's edge are grown with this much of the next tile, so that both see the same ones.
 _HALO = 8
+WIDEST_HALO = _HALO + LARGEST_STEP
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,8 @@ class Atoms:
     """The side of the cells that objects grow from."""
     sweeps: int = SWEEPS
 
-    def frame(self, tile: Window, shape: tuple[int, ...]) -> Window:
-        """The tile with its halo, in a scene of `shape`. It starts on the grid of cells."""
-        padded = tile.pad(_HALO, shape)
-        top, left = padded.top - padded.top % self.step, padded.left - padded.left % self.step
-        return Window(top, padded.bottom, left, padded.right)
-
     def assign(self, features: np.ndarray, core: tuple[slice, slice]) -> TileObjects:
-        """Grow objects in the `features` of a `frame`, and give each to its nearest atom."""
+        """Grow objects in the `features` of a frame, and give each to its nearest atom."""
         objects = grow_objects(features, self.step, self.sweeps)
         # No-data pixels have object −1, which picks the entry that is appended here.
         object_atoms = np.r_[nearest(objects.centres, self.atoms), -1].astype(np.int16)
@@ -63,6 +58,14 @@ class Atoms:
         offsets = self.atoms.take(atoms, axis=0)
         offsets -= tile.features[tile.core]
         return np.einsum("yxf,yxf->yx", offsets, offsets) * (atoms >= 0)
+
+
+def frame_of(tile: Window, step: int, shape: tuple[int, ...]) -> Window:
+    """The tile with its halo, in a scene of `shape`. It starts on the grid of cells."""
+    padded = tile.pad(_HALO, shape)
+    return Window(
+        padded.top - padded.top % step, padded.bottom, padded.left - padded.left % step, padded.right
+    )
 
 
 def object_step(valid_pixels: int, n_clusters: int | None) -> int:

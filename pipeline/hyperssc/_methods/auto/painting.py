@@ -10,12 +10,12 @@ from hyperssc_storage.work.scratch import Arrays
 
 from ..._run.stages import Output
 from ..._steps.job import Job, KnownLabels, Painter
-from .features import FeatureLayer
+from .features import FeatureReader
 from .model import Model
 from .stored import arrays_of, model_of
 
 
-def painter(job: Job, features: FeatureLayer, model: Model) -> Painter:
+def painter(job: Job, features: FeatureReader, model: Model) -> Painter:
     """It also writes the result's maps of atoms, from which `suggest` and `relabel --split` work."""
     with job.stages.timed("objects"):
         nearest = job.draft.declare_map("atoms/nearest", job.scene.shape, "uint16", 0)
@@ -27,16 +27,17 @@ def painter(job: Job, features: FeatureLayer, model: Model) -> Painter:
 
 @dataclass(frozen=True)
 class _TilePainter:
-    features: FeatureLayer
+    features: FeatureReader
     model: Output[Arrays]
     known: KnownLabels | None
     nearest: StoredArray
     typicality: StoredArray
 
-    def __call__(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, window: Window) -> tuple[np.ndarray, np.ndarray | None]:
         model = model_of(self.model.load())
-        frame = model.atoms.frame(window, self.features.layer.shape)
-        tile = model.atoms.assign(self.features.read(frame), window.within(frame))
+        tile = model.objects_in(self.features, window)
+        if not (tile.atoms[tile.core] >= 0).any():
+            return np.zeros(window.shape, np.uint16), None
         painted, confidence = model.paint(tile)
         askable = painted > 0
         if self.known is not None:
