@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import command
 from hyperssc_storage.core.read_options import ReadOptions
-from hyperssc_storage.formats.arrays import to_xarray
+from hyperssc_storage.formats.lazy_arrays import to_xarray
 from hyperssc_storage.inputs.combining import Campaign, Input
 
 from .._driver.describing import describe
 from .._driver.scene_inputs import open_scenes
-from .._run.progress import Progress
+from .._run.progress import library_progress
 from .arguments import Location, locations_in, names_arguments, running_on, takes_read_options
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def ingest(
     options = ReadOptions(**reading)
     opened = _open(path, options, os.fspath(store))
     with running_on(client) as choice:
-        stores = ingest_inputs(opened, os.fspath(store), choice, Progress(), overwrite=overwrite)
+        stores = ingest_inputs(opened, os.fspath(store), choice, library_progress(), overwrite=overwrite)
     cubes = [open_cube(each) for each in stores]
     return cubes[0] if isinstance(opened, Input) else dict(zip(opened.scenes, cubes, strict=True))
 

@@ -1,10 +1,12 @@
-"""Progress by stage on stderr: bars on a terminal, a line a stage in a log."""
+"""Progress by stage: bars on a terminal, a line a stage in a log, and one bar in a notebook."""
 
+import html
 import sys
 import time
 from typing import Any
 
 _LOG_EVERY_SECONDS = 15.0
+_REDRAW_EVERY_SECONDS = 0.2
 
 
 class Progress:
@@ -60,6 +62,46 @@ class _Lines(_Visible):
         if done >= total or now - self._last_shown.get(stage, -_LOG_EVERY_SECONDS) >= _LOG_EVERY_SECONDS:
             self._last_shown[stage] = now
             print(f"{stage}: {done}/{total} {detail}".rstrip(), file=sys.stderr, flush=True)
+
+
+class _NotebookBar(Progress):
+    """Plain HTML, which needs no widgets."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+        self._step, self._note, self._drawn = ("", 0, 1, ""), "", 0.0
+
+    def update(self, stage: str, done: int, total: int, detail: str = "") -> None:
+        is_new, self._step = stage != self._step[0], (stage, done, total, detail)
+        if is_new or done >= total or time.monotonic() - self._drawn >= _REDRAW_EVERY_SECONDS:
+            self._draw()
+
+    def note(self, text: str) -> None:
+        self._note = text
+        if self._handle is not None:  # Notes come from another thread, which no cell shows.
+            self._draw()
+
+    def close(self) -> None:
+        if self._note:
+            self.note("")
+
+    def _draw(self) -> None:
+        from IPython.display import display
+
+        stage, done, total, detail = self._step
+        text = f"{stage}: {done}/{total} {detail} {self._note}".rstrip()
+        bar = f'<progress value="{done}" max="{max(total, 1)}"></progress> {html.escape(text)}'
+        if self._handle is None:
+            self._handle = display({"text/html": bar, "text/plain": text}, raw=True, display_id=True)
+        else:
+            self._handle.update({"text/html": bar, "text/plain": text}, raw=True)
+        self._drawn = time.monotonic()
+
+
+def library_progress() -> Progress:
+    """A bar in a notebook, and nothing in any other program."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return _NotebookBar() if hasattr(shell, "kernel") else Progress()
 
 
 def visible_progress() -> Progress:

@@ -7,13 +7,15 @@ from .errors import InputError
 from .messages import option
 
 Axes = tuple[str | None, ...]
-"""For each axis "y", "x" or "band", or None for an extra axis of length 1."""
+"""For each axis "y", "x" or "band", or None for an extra axis of length 1. A user may also name "time"."""
 
 INTERLEAVES: dict[str, Axes] = {
     "bsq": ("band", "y", "x"),
     "bil": ("y", "band", "x"),
     "bip": ("y", "x", "band"),
 }
+# The last are what grouping by time leaves in xarray.
+TIME_DIMENSIONS = r"t|(valid_|date)?time|dates?|(solar_)?day|dayofyear|week|month|quarter|season|year"
 _SPELLINGS = {
     "y": r"y|h|height|n?rows?|lines?|lat|latitude|northing|down_?track|along_?track|ydim|scanlines?",
     "x": r"x|w|width|n?cols?|columns?|samples?|lon|long|longitude|easting|a?cross_?track|xdim",
@@ -33,8 +35,9 @@ def parse_axes(text: str | Sequence[str]) -> Axes:
     words = re.findall(r"\w+", text.lower()) if isinstance(text, str) else list(text)
     if len(words) == 1 and words[0] in INTERLEAVES:
         return INTERLEAVES[words[0]]
-    axes = tuple(axis_named(word) for word in (words[0] if len(words) == 1 else words))
-    if sorted(map(str, axes)) not in (["band", "x", "y"], ["x", "y"]):
+    words = list(words[0]) if len(words) == 1 else words
+    axes = tuple("time" if word in ("t", "time") else axis_named(word) for word in words)
+    if sorted(map(str, axes)) not in (["band", "x", "y"], ["x", "y"], ["band", "time", "x", "y"]):
         raise InputError(
             option("--axes", text)
             + " is not understood. Name y, x and band once each, in the order of the file, such as "
@@ -71,12 +74,14 @@ def settle_axes(
     band_count: int | None = None,
 ) -> Axes | None:
     """The order that the user, the names of the axes or the number of wavelengths give; else None."""
+    if given and "time" in given and len(shape) == 4:  # The caller has cut it to one date.
+        return tuple(None if axis == "time" else axis for axis in given)
     named = [axis_named(dimension) for dimension in dimensions] or [None] * len(shape)
     count = len(given) if given else 3
     spare = [p for p, size in enumerate(shape) if size == 1]
     spare.sort(key=lambda position: named[position] is not None)
     kept = [p for p in range(len(shape)) if p not in spare[: max(0, len(shape) - count)]]
-    if given and len(given) != len(kept):
+    if given and (len(given) != len(kept) or "time" in given):
         raise InputError(
             option("--axes")
             + f" names {len(given)} axes, but {name} has the shape {shape}. Correct "
@@ -86,7 +91,9 @@ def settle_axes(
     if len(kept) not in (2, 3):
         raise InputError(
             f"{name} has the shape {shape}, but an image has two axes and a cube three. "
-            "Save it as (y, x, band)."
+            + "If one holds dates, say so as in "
+            + option("--axes", "time,band,y,x")
+            + "."
         )
     order = given or _infer([shape[p] for p in kept], [named[p] for p in kept], band_count)
     if order is None:

@@ -1,6 +1,8 @@
-"""Sources as xarray objects, and NumPy, Dask and xarray arrays as sources."""
+"""NumPy, Dask and xarray arrays as sources. The conventions of files hold for them too."""
 
 import hashlib
+import re
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,191 +10,174 @@ from typing import Any
 import numpy as np
 
 from ..access.files import digest
-from ..access.raw_array import Index
 from ..access.readers import CubeReader, NonZero, readable_dtype
-from ..core.axes import INTERLEAVES, Axes, cube_shape, describe_axes, parse_axes, settle_axes
-from ..core.band_metadata import BAND_NODATA, BAND_VARIABLES
+from ..core.axes import (
+    INTERLEAVES,
+    TIME_DIMENSIONS,
+    Axes,
+    axis_named,
+    cube_shape,
+    describe_axes,
+    parse_axes,
+    settle_axes,
+)
+from ..core.band_metadata import first_number, numbers_in
 from ..core.errors import InputError
-from ..core.georeference import Georeference, axis_coordinates, cf_attributes, usable_transform
-from ..core.limits import check_raster
-from ..core.source import Source, read_or_explain
-from ..core.windows import TILE_SIZE, Window, tiles_of
-from .band_names import with_band_names
-from .band_stacks import in_band_order
+from ..core.georeference import Georeference, usable_transform
+from ..core.limits import MAX_BANDS, check_raster
+from ..core.messages import option
+from ..core.source import Reader, Source
+from ..core.windows import TILE_SIZE, tiles_of
+from .band_stacks import band_series, is_band, stacked
 from .catalogue import Catalogue, Variable
 from .cf_grid import georeference_of, regular_axis
-from .generic import band_names, conventional_metadata, find_wavelengths
+from .dates import Dates
+from .generic import conventional_metadata, find_wavelengths, with_band_axis, with_stacked_bands
+from .lazy_arrays import SWITCHES, HeldArray, graph_behind, held_dtype, source_of
 from .swaths import NOT_PLACED, is_swath
+from .valid_values import RANGE_ATTRIBUTES, with_declared_sign
 
-_DIMENSIONS = ("y", "x", "band")
-_NAME_PREFIX = "hyperssc-cube-"
+MAP_POSITIONS = ("map_row", "map_column")
+"""Coordinates that tell where a slice of a result lies in it, where no others do."""
 
 
 @dataclass(frozen=True)
-class _Indexable:
-    """A source's values, or its mask, as Dask wants an array to be."""
-
-    source: Source
-    is_mask: bool = False
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.source.shape[:2] if self.is_mask else self.source.shape
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def dtype(self) -> np.dtype:
-        return np.dtype(bool) if self.is_mask else self.source.dtype
-
-    def __getitem__(self, index: tuple[slice | int, ...]) -> np.ndarray:
-        index = (*index, *[slice(None)] * (self.ndim - len(index)))
-        chosen = [
-            np.arange(*part.indices(size)) if isinstance(part, slice) else np.array(part % size)
-            for part, size in zip(index, self.shape, strict=True)
-        ]
-        if not all(positions.size for positions in chosen):
-            return np.empty([positions.size for positions in chosen if positions.ndim], self.dtype)
-        rows, columns = chosen[:2]
-        window = Window(int(rows.min()), int(rows.max()) + 1, int(columns.min()), int(columns.max()) + 1)
-        reader = self.source.mask if self.is_mask and self.source.mask else self.source.reader
-        # The window starts and ends on chosen pixels, so only the steps are left to apply.
-        steps = [slice(None, None, part.step) if isinstance(part, slice) else 0 for part in index[:2]]
-        return read_or_explain(reader, window, self.source.name)[(*steps, *index[2:])]
-
-    def to_dask(self) -> Any:
-        import dask.array
-
-        name = ("hyperssc-mask-" if self.is_mask else _NAME_PREFIX) + self.source.fingerprint
-        chunks = (TILE_SIZE, TILE_SIZE, -1)[: self.ndim]
-        return dask.array.from_array(
-            self, chunks, name, fancy=False, meta=np.empty((0,) * self.ndim, self.dtype)
-        )
-
-
-def to_xarray(source: Source) -> Any:
-    """A lazy (y, x, band) DataArray of the stored values."""
-    import xarray
-
-    georeference, bands = source.georeference, source.shape[2]
-    coordinates: dict[str, Any] = {"bad_band": ("band", np.isin(np.arange(bands), source.bad_bands))}
-    for key, name in BAND_VARIABLES.items():
-        if getattr(source, key) is not None:
-            coordinates[name] = (
-                "band",
-                np.array(getattr(source, key)),
-                {"units": "nm"} if name == "wavelength" else {},
-            )
-    if source.band_nodata is not None:
-        coordinates[BAND_NODATA] = ("band", np.array(source.band_nodata, float))
-    coordinates.update(axis_coordinates(georeference, source.shape))
-    if georeference.is_rotated:
-        # A rotated grid has no x and y axes. These tell where a slice of it lies.
-        coordinates.update(row=("y", np.arange(source.shape[0])), column=("x", np.arange(source.shape[1])))
-    if source.mask is not None:
-        coordinates["mask"] = (("y", "x"), _Indexable(source, is_mask=True).to_dask())
-    attributes: dict[str, Any] = {} if source.nodata is None else {"nodata": source.nodata}
-    encoding = {"source": source.name}
-    if placement := cf_attributes(georeference):
-        coordinates["spatial_ref"] = ((), 0, placement)
-        encoding["grid_mapping"] = "spatial_ref"
-    array = xarray.DataArray(_Indexable(source).to_dask(), coordinates, _DIMENSIONS, "cube", attributes)
-    array.encoding.update(encoding)
-    return array
-
-
-def source_of(array: Any) -> Source | None:
-    """The Source behind a `to_xarray` result whose values and metadata are untouched."""
-    if getattr(array, "dims", None) != _DIMENSIONS or getattr(array, "chunks", None) is None:
-        return None
-    name = array.data.name
-    origin = array.data.__dask_graph__().get(f"original-{name}") if name.startswith(_NAME_PREFIX) else None
-    origin = getattr(origin, "value", origin)
-    if not isinstance(origin, _Indexable):
-        return None
-    fresh = to_xarray(origin.source)
-    return origin.source if array.attrs == fresh.attrs and array.coords.identical(fresh.coords) else None
-
-
-@dataclass(frozen=True, eq=False)
-class HeldArray:
-    values: Any
-
-    def read(self, index: Index) -> np.ndarray:
-        block = self.values[index]
-        block = block.compute() if hasattr(block, "compute") else block
-        if isinstance(block, np.ma.MaskedArray):
-            return np.ma.filled(block.astype(_held_dtype(block)), np.nan)
-        # A copy, since whoever reads may change what they get.
-        return np.array(block, order="K")
-
-
-def _held_dtype(array: Any) -> np.dtype:
-    """Masked values are read as NaN, which needs a float."""
-    return np.result_type(array.dtype, np.float32) if isinstance(array, np.ma.MaskedArray) else array.dtype
+class _HeldCube:
+    catalogue: Catalogue
+    variable: Variable
+    """Cut to the first of its `dates`."""
+    bands: list[Variable]
+    """The variables of a Dataset that it is stacked from."""
+    axes: Axes
+    dates: Dates
 
 
 def source_from_array(
-    array: Any, *, name: str = "array", variable: str | None = None, axes: str | Sequence[str] | None = None
+    array: Any,
+    *,
+    name: str = "array",
+    variable: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    hashed: bool = True,
 ) -> Source:
-    """Unnamed axes are (y, x, band) unless `axes` says otherwise."""
-    array = _chosen_variable(array, variable)
+    """Unnamed axes are (y, x, band) unless `axes` says otherwise.
+
+    Every value is read for the fingerprint. Without `hashed` none is, and it equals no other fingerprint.
+    """
     if axes is None and (original := source_of(array)) is not None:
         return original
-    return _held_source(array, name, None if axes is None else parse_axes(axes))
+    cube = _held_cube(array, name, variable, axes)
+    source = _first_date(cube, name, hashed)
+    source = with_band_axis(source, cube.catalogue, cube.variable, cube.axes, cube.dates, sampled=hashed)
+    if cube.bands:
+        source = with_stacked_bands(source, cube.catalogue, cube.bands, sampled=hashed)
+    if hashed and cube.dates.count > 1:
+        source = replace(
+            source, fingerprint=digest(source.fingerprint, _content_hash(source.reader, source.shape))
+        )
+    dimensions = _grid_dimensions(array, cube)
+    if dimensions and set(dimensions) <= set(array.coords):
+        source = replace(source, coordinates={each: array.coords[each].values for each in dimensions})
+    for switch in SWITCHES:
+        if first_number(cube.variable.attributes.get(switch)):
+            source = replace(source, fingerprint=digest(source.fingerprint, switch), **{switch: True})  # type: ignore[arg-type]
+    if (values := graph_behind(source.reader)) is not None:  # A window is then one computation.
+        source = replace(source, reader=CubeReader(HeldArray(values), INTERLEAVES["bip"], source.shape[2]))
+    return source
 
 
-def _held_source(array: Any, name: str, given: Axes | None) -> Source:
-    if not hasattr(array, "shape") or not isinstance(getattr(array, "dtype", None), np.dtype):
-        array = _as_numpy(array, name)
-    if not np.isfinite(array.shape).all():
+def grid_dimensions(
+    array: Any, *, variable: str | None = None, axes: str | Sequence[str] | None = None
+) -> tuple[str, str] | None:
+    """What an xarray object calls its rows and its columns."""
+    return (
+        _grid_dimensions(array, _held_cube(array, "array", variable, axes))
+        if hasattr(array, "coords")
+        else None
+    )
+
+
+def _grid_dimensions(array: Any, cube: _HeldCube) -> tuple[str, str] | None:
+    if not cube.variable.dimensions:
+        return None
+    rows, columns = (cube.variable.dimensions[cube.axes.index(axis)] for axis in "yx")
+    return (rows, columns) if {rows, columns} <= set(array.dims) else None
+
+
+def _held_cube(array: Any, name: str, wanted: str | None, order: str | Sequence[str] | None) -> _HeldCube:
+    bands: list[Variable] = []
+    if hasattr(array, "data_vars"):
+        array = (
+            array.chunk()
+            if any(each.chunks for each in array.data_vars.values())
+            and any(not each.chunks and each.ndim > 1 for each in array.data_vars.values())
+            else array
+        )
+        catalogue = _catalogue(array)
+        bands = _bands_to_stack(array, catalogue, wanted)
+        variable = stacked(f"the {name}", bands) if bands else _chosen_variable(array, catalogue, wanted)
+        variable = replace(variable, attributes={**array.attrs, **variable.attributes}) if bands else variable
+    elif hasattr(array, "coords"):
+        catalogue, variable = _catalogue(array), _variable("", array)
+    else:
+        if not hasattr(array, "shape") or not isinstance(getattr(array, "dtype", None), np.dtype):
+            array = _as_numpy(array, name)
+        catalogue, variable = (
+            Catalogue("array", {}),
+            Variable("", array.shape, held_dtype(array), HeldArray(array)),
+        )
+    if not np.isfinite(variable.shape).all():
         raise InputError(f"The {name} has chunks of unknown size. Call compute_chunk_sizes() on it first.")
-    catalogue, variable = _catalogue(array)
-    wavelengths, unit = find_wavelengths(catalogue, variable)
+    given = None if order is None else parse_axes(order)
+    dates = Dates.of(variable, given)
+    variable = dates.first(variable)
+    wavelengths, _ = find_wavelengths(catalogue, variable)
     band_count = None if wavelengths is None else wavelengths.size
     axes = settle_axes(
-        f"The {name}", array.shape, given=given, dimensions=variable.dimensions, band_count=band_count
+        f"The {name}", variable.shape, given=given, dimensions=variable.dimensions, band_count=band_count
     )
-    axes = axes or settle_axes(name, array.shape, given=INTERLEAVES["bip"])
+    axes = axes or settle_axes(name, variable.shape, given=INTERLEAVES["bip"], dimensions=variable.dimensions)
     assert axes is not None
-    shape = cube_shape(array.shape, axes)
-    check_raster(f"The {name}", shape, array.dtype)
+    return _HeldCube(catalogue, variable, bands, axes, dates)
 
-    metadata = conventional_metadata(catalogue, variable, axes, wavelengths, unit)
+
+def _first_date(cube: _HeldCube, name: str, hashed: bool) -> Source:
+    catalogue, variable, axes = cube.catalogue, cube.variable, cube.axes
+    shape = cube_shape(variable.shape, axes)
+    check_raster(f"The {name}", shape, variable.dtype)
+    metadata = conventional_metadata(catalogue, variable, axes, *find_wavelengths(catalogue, variable))
     zero_class_name = metadata["class_names"].pop(0, None)
-    metadata["georeference"] = _georeference(catalogue, variable, axes)
-    if swath := is_swath(catalogue, variable, axes):
-        metadata["georeference"] = Georeference()
-    reader = CubeReader(variable.array, axes, shape[2])
-    content = [_content_token(array, reader, shape)]
-    mask = None
-    if (usable := catalogue.variables.get("mask")) and usable.dtype == bool and len(usable.shape) == 2:
-        mask_axes = tuple(axes[variable.dimensions.index(dimension)] for dimension in usable.dimensions)
-        mask = NonZero(CubeReader(usable.array, mask_axes, 1))
-        content.append(_content_token(array.coords["mask"], mask, shape))
-    source = Source(
+    swath = is_swath(catalogue, variable, axes)
+    metadata["georeference"] = Georeference() if swath else _georeference(catalogue, variable, axes)
+    reader, mask = CubeReader(variable.array, axes, shape[2]), None
+    axis_of = dict(zip(variable.dimensions, axes, strict=False))
+    usable = catalogue.variables.get("mask")
+    if (
+        usable
+        and usable.dtype == bool
+        and sorted(str(axis_of.get(d)) for d in usable.dimensions) == ["x", "y"]
+    ):
+        mask = NonZero(CubeReader(usable.array, tuple(map(axis_of.get, usable.dimensions)), 1))
+    # The values of several dates are hashed together, later.
+    readers: list[Reader | None] = [reader if cube.dates.count == 1 else None, mask]
+    content = [_content_hash(each, shape) for each in readers if each] if hashed else uuid.uuid4().hex
+    return Source(
         reader=reader,
         name=name,
         format="array",
         shape=shape,
-        dtype=readable_dtype(_held_dtype(array)),
-        fingerprint=digest(content, shape, array.dtype.str, axes, sorted(metadata.items())),
+        dtype=readable_dtype(variable.dtype),
+        fingerprint=digest(content, shape, _given_dtype(variable).str, axes, sorted(metadata.items())),
         axes=describe_axes(axes),
         mask=mask,
         notes=(NOT_PLACED,) if swath and shape[2] > 1 else (),
         zero_class_name=zero_class_name,
         **metadata,
     )
-    return with_band_names(source, _band_names(array, variable, axes))
 
 
-def _band_names(array: Any, variable: Variable, axes: Axes) -> list[str]:
-    dimension = variable.dimensions[axes.index("band")] if variable.dimensions and "band" in axes else None
-    if dimension is not None and dimension in array.coords and array.coords[dimension].dtype.kind in "OUT":
-        return list(map(str, array.coords[dimension].values))
-    return band_names(variable)
+def _given_dtype(variable: Variable) -> np.dtype:
+    return variable.array.values.dtype if isinstance(variable.array, HeldArray) else variable.dtype
 
 
 def _as_numpy(array: Any, name: str) -> np.ndarray:
@@ -202,73 +187,85 @@ def _as_numpy(array: Any, name: str) -> np.ndarray:
         raise InputError(f"The {name} is not a grid of numbers: {error}") from None
 
 
-def _chosen_variable(array: Any, variable: str | None) -> Any:
-    if not hasattr(array, "data_vars"):
-        return array
-    names = [name for name, values in array.data_vars.items() if values.ndim >= 3]
-    if variable is None and (bands := _dataset_of_bands(array)) is not None:
-        return bands
-    names = [name for name in array.data_vars if name == variable] if variable else names
+def _bands_to_stack(dataset: Any, catalogue: Catalogue, wanted: str | None) -> list[Variable]:
+    """The variables that `wanted` lists, or those that are named as a series of bands."""
+    images = {}
+    for name, values in dataset.data_vars.items():
+        if str(name) in catalogue.variables and values.ndim > 1:
+            leading = [d for d in values.dims if values.ndim > 2 and _is_beside_grid(str(d), values.sizes[d])]
+            images[str(name)] = _variable(str(name), values.transpose(*leading, ...) if leading else values)
+    if wanted is None:
+        has_cube = any(image.rank > 2 and not is_band(image) for image in images.values())
+        return [] if has_cube else band_series(Catalogue("array", images))
+    names = [name.strip() for name in wanted.split(",")]
+    return [images[name] for name in names] if len(names) > 1 and set(names) <= set(images) else []
+
+
+def _is_beside_grid(dimension: str, size: int) -> bool:
+    is_time = re.fullmatch(TIME_DIMENSIONS, dimension, re.I) is not None
+    return is_time or (size == 1 and axis_named(dimension) not in ("y", "x"))
+
+
+def _chosen_variable(dataset: Any, catalogue: Catalogue, wanted: str | None) -> Variable:
+    names = [name for name, values in dataset.data_vars.items() if values.ndim >= 3]
+    names = [name for name in dataset.data_vars if name == wanted] if wanted else names
     names = ["cube"] if "cube" in names else names
     if len(names) != 1:
         raise InputError(
-            f"Choose the cube among the Dataset's variables with variable=: {list(array.data_vars)}."
+            "Choose the cube among the Dataset's variables with "
+            + option("--variable")
+            + f", or list its bands there with commas: {', '.join(map(str, dataset.data_vars))}."
         )
-    chosen = array[names[0]]
-    is_cube_store = array.attrs.get("hyperssc_store") == "cube"
-    if is_cube_store and not array.attrs.get("complete"):
+    if dataset.attrs.get("hyperssc_store") == "cube" and not dataset.attrs.get("complete"):
         raise InputError("The Dataset is an unfinished cube store. Run the same ingest again to finish it.")
-    return chosen.assign_coords(mask=array["mask"]) if is_cube_store and "mask" in array else chosen
+    return _variable("", dataset[names[0]])
 
 
-def _dataset_of_bands(dataset: Any) -> Any:
-    """The cube of a Dataset that has one image for each band and no cube; else None."""
-    if any(sum(size > 1 for size in values.shape) > 2 for values in dataset.data_vars.values()):
-        return None
-    names = in_band_order(name for name in dataset.data_vars if isinstance(name, str))
-    if len({dataset[name].dims for name in names}) != 1:
-        return None
-    cube = dataset[names].to_array("band")
-    cube.attrs = {**dataset.attrs, **dataset[names[0]].attrs}
-    for key, neutral in (("scale_factor", 1), ("add_offset", 0)):
-        cube.attrs[key] = [dataset[name].attrs.get(key, neutral) for name in names]
-    return cube
+def _catalogue(array: Any) -> Catalogue:
+    """The coordinates and variables of an xarray object, in the form that files have."""
+    is_dataset = hasattr(array, "data_vars")
+    members = {**array.coords, **(array.data_vars if is_dataset else {})}
+    if is_dataset and "mask" in array.data_vars and array.attrs.get("hyperssc_store") != "cube":
+        members = {name: values for name, values in members.items() if name != "mask" or values.dtype != bool}
+    catalogue = Catalogue("array", {}, {"": array.attrs} if is_dataset else {})
+    for name, values in members.items():
+        if values.dtype.kind in "biuf":
+            catalogue.variables[str(name)] = _variable(str(name), values)
+            continue
+        catalogue.attributes[str(name)] = values.attrs
+        if values.dtype.kind in "OSUT" and values.ndim == 1 and values.size <= MAX_BANDS:
+            catalogue.add_list(str(name), values.values)
+    return catalogue
 
 
-def _catalogue(array: Any) -> tuple[Catalogue, Variable]:
-    """The array and its coordinates in the form that files have, so that the same conventions apply."""
-    if not hasattr(array, "coords"):
-        return Catalogue("array", {}), Variable("", array.shape, array.dtype, HeldArray(array))
-
-    def described(name: str, values: Any) -> Variable:
-        attributes = dict(values.attrs)
-        if "grid_mapping" in values.encoding:
-            attributes.setdefault("grid_mapping", values.encoding["grid_mapping"])
-        return Variable(
-            name,
-            values.shape,
-            values.dtype,
-            HeldArray(values.variable),
-            tuple(map(str, values.dims)),
-            attributes,
-        )
-
-    coordinates = {str(name): described(str(name), values) for name, values in array.coords.items()}
-    numeric = {name: variable for name, variable in coordinates.items() if variable.dtype.kind in "biuf"}
-    others = {name: variable.attributes for name, variable in coordinates.items() if name not in numeric}
-    return Catalogue("array", numeric, others), described("", array)
+def _variable(name: str, values: Any) -> Variable:
+    attributes, encoding = dict(values.attrs), values.encoding
+    if "grid_mapping" in encoding:
+        attributes.setdefault("grid_mapping", encoding["grid_mapping"])
+    for key in RANGE_ATTRIBUTES if values.dtype.kind == "f" else ():
+        # xarray unpacks values but not their range, and arithmetic keeps the range but drops the encoding.
+        stated = attributes.pop(key, None)
+        if "dtype" in encoding and (ends := numbers_in(stated)) is not None:
+            gain, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+            if np.dtype(encoding["dtype"]).kind == "f" and (gain, offset) == (1, 0):
+                attributes[key] = ends
+            elif np.dtype(encoding["dtype"]).kind != "f" and gain > 0 and "_Unsigned" not in encoding:
+                ends = ends * gain + offset if np.asarray(stated).dtype.kind in "iu" else ends
+                attributes[key] = ends + gain * np.array(
+                    {"valid_min": -0.5, "valid_max": 0.5}.get(key, [-0.5, 0.5])
+                )
+    dimensions = tuple(map(str, values.dims))
+    return with_declared_sign(
+        Variable(name, values.shape, values.dtype, HeldArray(values.variable), dimensions, attributes)
+    )
 
 
 def _georeference(catalogue: Catalogue, variable: Variable, axes: Axes) -> Georeference:
-    stated = georeference_of(catalogue, variable, axes)
+    stated, held = georeference_of(catalogue, variable, axes), catalogue.variables
     if not stated.is_rotated:
         return stated
-    held = catalogue.variables
     if "row" in held and "column" in held:
-        rows, columns = (regular_axis(held[name].values() + 0.5, step=1.0) for name in ("row", "column"))
-        if rows is None or columns is None:
-            return replace(stated, transform=None)
-        return stated.resampled(rows[0], columns[0], rows[1], columns[1])
+        return at_positions(stated, held["row"].values(), held["column"].values())
     if "xc" in held and "yc" in held and min(held["xc"].shape, default=0) > 1 and len(held["xc"].shape) == 2:
         # rioxarray gives the centre of every pixel of a rotated grid.
         terms: list[float] = []
@@ -278,14 +275,30 @@ def _georeference(catalogue: Catalogue, variable: Variable, axes: Axes) -> Geore
             across, down = corner[0, 1] - corner[0, 0], corner[1, 0] - corner[0, 0]
             terms += [across, down, corner[0, 0] - (across + down) / 2]
         return replace(stated, transform=usable_transform(terms))
+    if all(name in held for name in MAP_POSITIONS):
+        return at_positions(stated, *(held[name].values() for name in MAP_POSITIONS))
     return stated
 
 
-def _content_token(array: Any, reader: Any, shape: tuple[int, ...]) -> str:
-    """Dask names an array after how it is computed. Any other is hashed, one tile at a time."""
-    if hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None:
-        return str(array.data.name if hasattr(array, "coords") else array.name)
+def at_positions(whole: Georeference, rows: np.ndarray, columns: np.ndarray) -> Georeference:
+    """The grid of these rows and columns of another. It has no transform unless they are evenly spaced."""
+    down, across = (regular_axis(positions + 0.5, step=1.0) for positions in (rows, columns))
+    if down is None or across is None:
+        return replace(whole, transform=None)
+    return whole.resampled(down[0], across[0], down[1], across[1])
+
+
+def _content_hash(reader: Reader, shape: tuple[int, ...]) -> str:
+    """Of the values themselves: the name of a Dask graph stays when the files that it reads are rewritten."""
+    if (values := graph_behind(reader)) is not None:
+        tiles = values.rechunk((TILE_SIZE, TILE_SIZE, -1)[: values.ndim])
+        hashes = tiles.map_blocks(_tile_hash, chunks=(1,) * values.ndim, meta=np.empty(0, "S32"))
+        return hashlib.sha256(hashes.compute().tobytes()).hexdigest()
     content = hashlib.sha256()
     for tile in tiles_of(shape):
         content.update(np.ravel(reader.read(tile), order="K").data)
     return content.hexdigest()
+
+
+def _tile_hash(tile: np.ndarray) -> np.ndarray:
+    return np.full((1,) * tile.ndim, hashlib.sha256(np.ascontiguousarray(tile).data).digest(), "S32")

@@ -9,14 +9,14 @@ import numpy as np
 
 from ..access.raw_array import Index
 from ..access.readers import FileArray
-from ..core.axes import axis_named
+from ..core.axes import TIME_DIMENSIONS, axis_named
 from ..core.band_metadata import wavelengths_in_labels
 from ..core.errors import InputError
 from ..core.messages import option
 from .catalogue import Catalogue, Variable
+from .valid_values import RANGE_ATTRIBUTES
 
 STACK_NAME = "bands"
-TIME_DIMENSIONS = r"t|time|dates?|datetime"
 # The common names of STAC's electro-optical extension and of the Open Data Cube, from short to long waves.
 _COLOURS = (
     *("coastal(aerosol)?", "blue", "green", "yellow", "red", "rededge1?", "rededge2", "rededge3"),
@@ -87,7 +87,7 @@ def stacked(name: str, bands: Sequence[Variable]) -> Variable:
                 f"{first.shape}. Give " + option("--variable") + " one cube, or bands of one size."
             )
     dates = [tuple(slice(at, at + 1) for at in place) for place in np.ndindex(first.shape[:-2])]
-    attributes = dict(first.attributes)
+    attributes = {key: value for key, value in first.attributes.items() if key not in RANGE_ATTRIBUTES}
     for key, neutral in (("wavelength", None), ("scale_factor", 1), ("add_offset", 0), ("bbl", 1)):
         attributes[key] = [band.attributes.get(key, neutral) for band in bands] * len(dates)
     dtype = (
@@ -102,4 +102,5 @@ def stacked(name: str, bands: Sequence[Variable]) -> Variable:
         ("band", *(grid if "band" not in map(axis_named, grid) else ("y", "x"))),
         attributes,
         files=tuple(file for band in bands for file in band.files or ()) or None,
+        chunks=first.chunks and (1, *first.chunks[-2:]),
     )

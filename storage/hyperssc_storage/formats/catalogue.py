@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ..access.files import decode
 from ..access.readers import FileArray
 from ..core.errors import InputError
-from ..core.limits import MAX_SIDE, MAX_VARIABLES
+from ..core.limits import MAX_BANDS, MAX_SIDE, MAX_VARIABLES
+
+_LONGEST_NAME_BYTES = 1024
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Variable:
     """Raises if the array must not be read. Only the arrays that are used have to pass."""
     files: tuple[str, ...] | None = None
     """Where its values are kept, if not in the file that was opened."""
+    chunks: tuple[int, ...] | None = None
+    """The shape of what is decoded at once."""
 
     @property
     def base_name(self) -> str:
@@ -66,6 +71,13 @@ class Catalogue:
     """Of each group and of each array that is not numeric, by path; "" is the root."""
     texts: dict[str, str] = field(default_factory=dict)
     """The arrays that hold one string."""
+    lists: dict[str, list[str]] = field(default_factory=dict)
+    """The short arrays of strings, such as the names of bands."""
+
+    def add_list(self, path: str, items: np.ndarray) -> None:
+        """`items` are strings, or rows of characters as NetCDF's classic model keeps them."""
+        strings = [row.tobytes().rstrip(b"\0 ") for row in items] if items.ndim == 2 else items.tolist()
+        self.lists[path] = [decode(item) if isinstance(item, bytes) else str(item) for item in strings]
 
     def find(self, pattern: str) -> Variable | None:
         """The first variable whose whole path matches, in any case."""
@@ -86,6 +98,14 @@ def attribute(attributes: Mapping[str, Any], pattern: str) -> Any:
         if re.fullmatch(pattern, str(name).replace(" ", "_"), re.I):
             return value
     return None
+
+
+def is_short_list(shape: tuple[int, ...], dtype: np.dtype) -> bool:
+    """Whether an array of text is small enough to hold a name for each band."""
+    is_list = len(shape) == 1 or (len(shape) == 2 and dtype == "S1")
+    return (
+        is_list and 1 < shape[0] <= MAX_BANDS and math.prod(shape[1:]) * dtype.itemsize <= _LONGEST_NAME_BYTES
+    )
 
 
 def check_variable_count(name: str, count: int) -> None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..core.axes import Axes, axis_named
 from ..core.band_metadata import numbers_in
-from ..core.georeference import Georeference, crs_name, from_cf_attributes, from_gdal_order, usable_transform
+from ..core.georeference import Georeference, crs_name, from_gdal_order, usable_transform
 from .catalogue import Catalogue, Variable, attribute
+from .cf_systems import crs_of_parameters
 
 _MAPPING_NAMES = ("spatial_ref", "crs", "transverse_mercator", "projection")
 _TOLERANCE_PIXELS = 0.01
@@ -27,12 +28,59 @@ def georeference_of(catalogue: Catalogue, variable: Variable, axes: Axes) -> Geo
     rows, columns = regular_axis(y.values(), f, e), regular_axis(x.values(), c, a)
     if rows is None or columns is None:
         return replace(stated, transform=None)
-    crs = stated.crs
+    if shift := _corner_shift(catalogue, variable, (rows, columns)):
+        rows, columns = (rows[0] + shift[0], rows[1]), (columns[0] + shift[1], columns[1])
+    crs = stated.crs or _named_crs(x.attributes) or _native_crs(variable, rows, columns)
     if crs is None and re.match("lon", x.base_name, re.I) and re.match("lat", y.base_name, re.I):
         crs = "EPSG:4326"
     if stated.transform is None and crs is None and abs(rows[1]) == abs(columns[1]) == 1:
         return Georeference()  # These coordinates only count pixels.
     return Georeference(crs, usable_transform((columns[1], 0, columns[0], 0, rows[1], rows[0])))
+
+
+def _corner_shift(
+    catalogue: Catalogue, variable: Variable, edges_and_steps: tuple[tuple[float, float], ...]
+) -> tuple[float, float] | None:
+    """Half a pixel down and across, if the coordinates lie on the corners of a stated `transform`.
+
+    stackstac's do. Only its coordinate `epsg` tells every other corner from the centres of a coarser grid.
+    """
+    if (transform := _affine(variable.attributes)) is None or transform[1] or transform[3]:
+        return None
+    a, _, c, _, e, f = transform
+    for (edge, step), corner, size in zip(edges_and_steps, (f, c), (e, a), strict=True):
+        is_native = _is_whole(step / size) and (round(abs(step / size)) == 1 or "epsg" in catalogue.variables)
+        if not is_native or not _is_whole((edge + step / 2 - corner) / size):
+            return None
+    return e / 2, a / 2
+
+
+def _native_crs(variable: Variable, rows: tuple[float, float], columns: tuple[float, float]) -> str | None:
+    """Earth Engine gives each band the system that it was stored in, which holds only on that very grid."""
+    terms = numbers_in(variable.attributes.get("crs_transform"))
+    if terms is None or terms.size != 6 or not terms[0] * terms[4]:
+        return None
+    a, _, c, _, e, f = terms
+    is_same = np.allclose(np.abs([rows[1] / e, columns[1] / a]), 1)
+    is_aligned = _is_whole((rows[0] - f) / e) and _is_whole((columns[0] - c) / a)
+    return _named_crs(variable.attributes) if is_same and is_aligned else None
+
+
+def _is_whole(pixels: float) -> bool:
+    return abs(pixels - round(pixels)) <= _TOLERANCE_PIXELS
+
+
+def placement_notes(catalogue: Catalogue, variable: Variable, axes: Axes) -> tuple[str, ...]:
+    """For an array of stackstac's that has lost its `transform`."""
+    if "epsg" not in catalogue.variables or stated_georeference(catalogue, variable).transform:
+        return ()
+    transform = georeference_of(catalogue, variable, axes).transform
+    if transform is None or not _is_whole(transform[2] / transform[0] + 0.5):
+        return ()
+    return (
+        "Its coordinates are taken for the centres of pixels. If they are stackstac's corners, the map lies "
+        "half a pixel off: keep the array's attributes, or stack it with xy_coords='center'.",
+    )
 
 
 def has_map_coordinates(catalogue: Catalogue, variable: Variable, axes: Axes) -> bool:
@@ -67,11 +115,29 @@ def stated_georeference(catalogue: Catalogue, variable: Variable) -> Georeferenc
     holders += [catalogue.attributes_of(variable.group), catalogue.attributes_of("")]
     crs = transform = None
     for attributes in holders:
-        crs = crs or from_cf_attributes(attributes).crs or _named_crs(attributes)
+        is_native = attributes is variable.attributes and "crs_transform" in attributes
+        crs = crs or crs_name(attributes.get("crs_wkt") or attributes.get("spatial_ref"))
+        crs = crs or (None if is_native else _named_crs(attributes))
         transform = (
             transform or from_gdal_order(attribute(attributes, "geo_?transform")) or _affine(attributes)
         )
-    return Georeference(crs, transform)
+    return Georeference(crs or _crs_of_code(catalogue) or _crs_of_parameters(catalogue, holders), transform)
+
+
+def _crs_of_code(catalogue: Catalogue) -> str | None:
+    code = catalogue.text("epsg") or ""
+    return crs_name(f"EPSG:{code}") if code.isdigit() and int(code) else None
+
+
+def _crs_of_parameters(catalogue: Catalogue, holders: list[Mapping[str, Any]]) -> str | None:
+    mapping = next((each for each in holders if "grid_mapping_name" in each), None)
+    if mapping is None:
+        return None
+    across = next((v for v in catalogue.variables.values() if axis_named(v.base_name) == "x"), None)
+    unit = str(across.attributes.get("units", "m") if across else "m")
+    return crs_of_parameters(
+        mapping, "km" if re.fullmatch("km|kilomet(er|re)s?", unit) else unit if unit == "rad" else "m"
+    )
 
 
 def _named_crs(attributes: Mapping[str, Any]) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..access.files import digest
-from ..core.axes import INTERLEAVES, Axes, assume_bands_last, cube_shape, settle_axes
+from ..core.axes import INTERLEAVES, TIME_DIMENSIONS, Axes, assume_bands_last, cube_shape, settle_axes
 from ..core.band_metadata import (
     BAND_NODATA,
     BAND_VARIABLES,
@@ -27,12 +27,15 @@ from ..core.georeference import Georeference
 from ..core.limits import MAX_BANDS, check_raster
 from ..core.messages import option
 from ..core.source import Source
+from ..stores.zarr_groups import BAND_NAME
 from .band_names import with_band_names
-from .band_stacks import STACK_NAME, TIME_DIMENSIONS, band_series, is_band, stacked
+from .band_stacks import STACK_NAME, band_series, is_band, stacked
 from .catalogue import Catalogue, Variable, attribute
-from .cf_grid import georeference_of
+from .cf_grid import georeference_of, placement_notes
+from .dates import Dates
 from .request import InputFile, with_declared_nodata
 from .swaths import as_swath, is_swath
+from .valid_values import with_declared_sign, with_valid_ranges
 
 _WAVELENGTHS = r"(cent(er|re|ral)_?)?wave?_?le?ngths?(_?nm|_?um)?|wl|wvl|wvls|lambda|band_?cent(er|re)s?"
 _GOOD_BANDS = r"good_wavelengths|good_bands|bbl"
@@ -45,7 +48,7 @@ _LISTED_AT_MOST = 12
 
 def open_catalogue(request: InputFile, catalogue: Catalogue) -> Source:
     if bands := _bands_to_stack(request, catalogue):
-        return _open_stack(request, catalogue, bands)
+        return _open_stack(request, catalogue, list(map(with_declared_sign, bands)))
     return open_variable(request, catalogue, choose_variable(request, catalogue))
 
 
@@ -64,22 +67,42 @@ def _bands_to_stack(request: InputFile, catalogue: Catalogue) -> list[Variable]:
 def _open_stack(request: InputFile, catalogue: Catalogue, bands: list[Variable]) -> Source:
     stack = stacked(request.name, bands)
     stack = replace(stack, name=posixpath.join(bands[0].group, stack.name))
-    source = open_variable(request, catalogue, stack)
+    source = with_stacked_bands(open_variable(request, catalogue, stack), catalogue, bands)
+    names = [band.base_name for band in bands]
+    return (
+        source if _are_gdal_bands(names) else replace(source, fingerprint=digest(source.fingerprint, names))
+    )
+
+
+def with_stacked_bands(
+    source: Source, catalogue: Catalogue, bands: list[Variable], *, sampled: bool = True
+) -> Source:
+    """`source`, which is stacked from `bands`, with what each of them declares."""
     dates, names = source.shape[2] // len(bands), [band.base_name for band in bands]
-    nodata = [first_number(attribute(band.attributes, _NODATA)) for band in bands]
-    source = with_declared_nodata(source, nodata * dates)
-    if names == [f"Band{number}" for number in range(1, len(bands) + 1)]:  # As GDAL writes one raster.
+    if any(attribute(band.attributes, _NODATA) is not None for band in bands):
+        source = with_declared_nodata(
+            source, [first_number(attribute(b.attributes, _NODATA)) for b in bands] * dates
+        )
+    source = with_valid_ranges(source, [band.attributes for band in bands] * dates, sampled=sampled)
+    if _are_gdal_bands(names):
         return with_band_names(source, [str(band.attributes.get("long_name", "")) for band in bands] * dates)
     note = f"Its bands are the variables {', '.join(names)}"
     note += f", for each of {dates} dates in turn." if dates > 1 else "."
-    if others := [v for v in catalogue.variables.values() if v.shape == bands[0].shape and v not in bands]:
+    if others := [
+        v for v in catalogue.variables.values() if v.shape == bands[0].shape and v.base_name not in names
+    ]:
         note += f" Left out: {_listing(others)}. To choose others, list them in " + option("--variable") + "."
     return replace(
         source,
+        band_names=tuple(names * dates),
         wavelengths_nm=source.wavelengths_nm or wavelengths_in_labels(names * dates),
         notes=(*source.notes, note),
-        fingerprint=digest(source.fingerprint, names),
     )
+
+
+def _are_gdal_bands(names: list[str]) -> bool:
+    """Whether they are named as GDAL writes the bands of one raster."""
+    return names == [f"Band{number}" for number in range(1, len(names) + 1)]
 
 
 def choose_variable(request: InputFile, catalogue: Catalogue) -> Variable:
@@ -139,6 +162,8 @@ def open_variable(
 ) -> Source:
     """`axes`, `swath` and `known` are what a product's layout says, which goes before any convention."""
     notes: tuple[str, ...] = ()
+    dates = Dates.of(variable, request.axes)
+    variable = dates.first(with_declared_sign(variable))
     wavelengths, unit = find_wavelengths(catalogue, variable)
     band_count = 1 if request.role else None if wavelengths is None else wavelengths.size
     found = settle_axes(
@@ -165,17 +190,44 @@ def open_variable(
         metadata["georeference"] = georeference_of(catalogue, variable, found)
     array = variable.checked().array
     source = request.source(array, variable.shape, variable.dtype, found, files=variable.files, **metadata)
+    if variable.chunks:
+        source = replace(source, block_shape=cube_shape(variable.chunks, found)[:2])
     if is_swath(catalogue, variable, found) if swath is None else swath:
         if source.georeference.transform is not None:  # A map made with that transform lies elsewhere.
             source = replace(source, fingerprint=digest(source.fingerprint, "swath"))
         source = replace(source, georeference=Georeference()) if request.role else as_swath(source, catalogue)
-    band_axis = variable.dimensions[found.index("band")] if variable.dimensions and "band" in found else ""
-    if shape[2] > 1 and re.fullmatch(TIME_DIMENSIONS, band_axis, re.I):
-        source = replace(source, notes=(*source.notes, f"Its {shape[2]} dates are read as bands."))
-    return with_band_names(source, band_names(variable))
+    return with_band_axis(source, catalogue, variable, found, dates)
 
 
-def band_names(variable: Variable) -> list[str]:
+def with_band_axis(
+    source: Source,
+    catalogue: Catalogue,
+    variable: Variable,
+    axes: Axes,
+    dates: Dates,
+    *,
+    sampled: bool = True,
+) -> Source:
+    """From the source of the first date: that of all, with its valid values and the names of its bands."""
+    dimension = variable.dimensions[axes.index("band")] if variable.dimensions and "band" in axes else ""
+    names = _band_names(catalogue, variable, dimension, source.shape[2])
+    notes = placement_notes(catalogue, variable, axes)
+    if source.shape[2] > 1 and re.fullmatch(TIME_DIMENSIONS, dimension, re.I):
+        notes += (f"Its {source.shape[2]} dates are read as bands.",)
+    source = dates.all(replace(source, notes=source.notes + notes))
+    source = with_valid_ranges(source, [variable.attributes] * source.shape[2], sampled=sampled)
+    return with_band_names(source, names * dates.count)
+
+
+def _band_names(catalogue: Catalogue, variable: Variable, dimension: str, count: int) -> list[str]:
+    for name in (BAND_NAME, dimension, "band_names"):
+        for group in (variable.group, ""):
+            if len(names := catalogue.lists.get(posixpath.join(group, name), [])) == count:
+                return names
+    return _names_in_attributes(variable)
+
+
+def _names_in_attributes(variable: Variable) -> list[str]:
     names = attribute(variable.attributes, "long_name|band_names")
     return list(map(str, names)) if isinstance(names, list | tuple) else []
 
@@ -192,7 +244,7 @@ def conventional_metadata(
         "gains": gains,
         "offsets": per_band(attribute(attributes, "offsets") or attributes.get("add_offset"), bands),
         "wavelengths_nm": to_nanometres(wavelengths, bands, unit)
-        or wavelengths_in_names(band_names(variable), bands),
+        or wavelengths_in_names(_names_in_attributes(variable), bands),
         "bad_bands": flagged_bad(_band_list(catalogue, variable, _GOOD_BANDS, (bands,))[0], bands),
         "class_names": _flag_meanings(attributes),
         **_own_band_coordinates(catalogue, bands),

@@ -17,7 +17,7 @@ from ..core.errors import InputError
 from ..core.limits import MAX_HEADER_BYTES, check_chunk, check_holds
 from ..core.locations import is_url
 from ..core.source import Source
-from .catalogue import Catalogue, Variable, check_variable_count
+from .catalogue import Catalogue, Variable, check_variable_count, is_short_list
 from .generic import open_catalogue
 from .products.table import open_product
 from .request import InputFile
@@ -80,9 +80,13 @@ def read_catalogue(request: InputFile) -> Catalogue:
                     catalogue.variables[path] = _variable(request, path, item, attributes)
                 return
             catalogue.attributes[path] = attributes
-            is_text = is_array and item.size == 1 and h5py.check_string_dtype(item.dtype)
-            if is_text and item.dtype.itemsize <= MAX_HEADER_BYTES and not _fault(item):
+            if not is_array or not h5py.check_string_dtype(item.dtype) or _fault(item):
+                return
+            if item.size == 1 and item.dtype.itemsize <= MAX_HEADER_BYTES:
                 catalogue.texts[path] = str(_plain(item[()]))
+            elif is_short_list(item.shape, item.dtype) and math.prod(item.chunks or ()) <= MAX_HEADER_BYTES:
+                with suppress(OSError):  # Damaged names need not cost the cube.
+                    catalogue.add_list(path, item[()])
 
         # This follows hard links only, so links to other files are never opened.
         file.visititems(add)
@@ -102,7 +106,7 @@ def _variable(request: InputFile, path: str, dataset: Any, attributes: dict[str,
         array, end = RawArray(request.location, layout), layout.end(shape)
     chunk_bytes = math.prod(dataset.chunks or ()) * dtype.itemsize
     check = partial(_check, name, fault, chunk_bytes, request.status.size, end)
-    return Variable(path, shape, dtype, array, _dimensions(dataset), attributes, check)
+    return Variable(path, shape, dtype, array, _dimensions(dataset), attributes, check, chunks=dataset.chunks)
 
 
 def _check(name: str, fault: str | None, chunk_bytes: int, size: int, end: int) -> None:

@@ -1,4 +1,8 @@
-"""Classic NetCDF (CDF-1, CDF-2 and CDF-5), whose header says where each array's values lie."""
+"""Classic NetCDF (CDF-1, CDF-2 and CDF-5), whose header says where each array's values lie.
+
+The header is parsed here because SciPy refuses CDF-5 and loads a remote file whole, and GDAL reads the
+missing part of a truncated file as zeros.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,7 +16,7 @@ from ..access.files import decode, open_binary
 from ..access.raw_array import RawArray, RawLayout, packed_strides
 from ..core.limits import MAX_HEADER_BYTES, MAX_VARIABLES, check_holds
 from ..core.source import Source
-from .catalogue import Catalogue, Variable
+from .catalogue import Catalogue, Variable, is_short_list
 from .generic import open_catalogue
 from .request import InputFile
 
@@ -77,10 +81,6 @@ class _Parser:
     def entry(self) -> _Entry:
         name, numbers, attributes = self.name(), self.several(self.count), dict(self.tagged(self.attribute))
         dtype, _ = self.dtype(), self.count()
-        if dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true":
-            dtype = np.dtype(dtype.str.replace("i", "u"))
-            if isinstance(attributes.get("_FillValue"), int):
-                attributes["_FillValue"] %= 1 << 8 * dtype.itemsize
         return _Entry(
             name, numbers, attributes, dtype, int.from_bytes(self.padded(4 if self.version == 1 else 8))
         )
@@ -98,15 +98,12 @@ def open_file(request: InputFile) -> Source:
     slabs = [math.prod(lengths[e.name][1:]) * e.dtype.itemsize for e in entries if lengths[e.name][:1] == [0]]
     record_bytes = slabs[0] if len(slabs) == 1 else sum(slab + -slab % 4 for slab in slabs)
     for entry in entries:
-        if entry.dtype.kind == "S":
-            catalogue.attributes[entry.name] = entry.attributes
-            continue
         shape = tuple(length or records for length in lengths[entry.name])
         strides = packed_strides(shape, entry.dtype.itemsize)
         if lengths[entry.name][:1] == [0]:
             strides = (record_bytes, *strides[1:])
         layout = RawLayout(entry.offset, entry.dtype, strides)
-        catalogue.variables[entry.name] = Variable(
+        variable = Variable(
             entry.name,
             shape,
             entry.dtype,
@@ -115,4 +112,10 @@ def open_file(request: InputFile) -> Source:
             entry.attributes,
             partial(check_holds, request.name, request.status.size, layout.end(shape)),
         )
+        if entry.dtype.kind != "S":
+            catalogue.variables[entry.name] = variable
+            continue
+        catalogue.attributes[entry.name] = entry.attributes
+        if len(shape) == 2 and is_short_list(shape, entry.dtype) and layout.end(shape) <= request.status.size:
+            catalogue.add_list(entry.name, variable.values().reshape(shape))
     return open_catalogue(request, catalogue)

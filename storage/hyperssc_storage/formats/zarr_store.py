@@ -5,6 +5,7 @@ import json
 import math
 import posixpath
 import struct
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -15,9 +16,12 @@ from ..core.errors import InputError
 from ..core.limits import MAX_VARIABLES, check_chunk
 from ..core.messages import option
 from ..core.source import Source
-from ..stores.cube_layout import STORE_KIND, open_cube_store
+from ..stores.cube_layout import open_cube_store, unfinished_cube
 from ..stores.zarr_groups import ZarrArray, holds_zarr, root_attributes, zarr_store
-from .catalogue import Catalogue, Variable, check_variable_count
+from ..work.kinds import STORE_KIND
+from ..work.scratch import Folder
+from ..work.workspace import WORK_FOLDER, kind_in_work
+from .catalogue import Catalogue, Variable, check_variable_count, is_short_list
 from .generic import open_catalogue
 from .request import InputFile
 
@@ -28,8 +32,6 @@ def recognises(request: InputFile) -> bool:
 
 def _holds_work(folder: str) -> bool:
     """Whether a clustering run has begun in `folder`."""
-    from ..work.workspace import WORK_FOLDER
-
     return status(child(folder, WORK_FOLDER)) is not None
 
 
@@ -45,6 +47,8 @@ def open_file(request: InputFile) -> Source:
             )
         request.refuse_other_axes(("y", "x", "band"))
         return source
+    if kind_in_work(Folder(request.location)) == "cube":
+        raise unfinished_cube(request.location)
     if (STORE_KIND in attributes and not is_cube_store) or _holds_work(request.location):
         wanted = "the image that it was made from" if request.role is None else "a map exported from it"
         raise InputError(f"{request.name} is a result store of hyperssc, not an image. Give {wanted}.")
@@ -69,8 +73,16 @@ def _catalogue(request: InputFile, members: list[tuple[str, Any]]) -> Catalogue:
     for path, member in members:
         if hasattr(member, "dtype") and member.dtype.kind in "biufc":
             catalogue.variables[path] = _variable(request, path, member)
-        else:
-            catalogue.attributes[path] = dict(member.attrs)
+            continue
+        catalogue.attributes[path] = dict(member.attrs)
+        if (
+            hasattr(member, "dtype")
+            and member.dtype.kind in "OSUT"
+            and is_short_list(member.shape, member.dtype)
+        ):
+            with suppress(InputError):  # Names are not worth unpickling.
+                _check(path, member)
+                catalogue.add_list(path, member[...])
     return catalogue
 
 
@@ -88,6 +100,7 @@ def _variable(request: InputFile, path: str, array: Any) -> Variable:
         attributes,
         partial(_check, f"{path} in {request.name}" if path else request.name, array),
         files=(child(request.location, path),),
+        chunks=array.chunks,
     )
 
 

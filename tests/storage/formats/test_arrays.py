@@ -6,12 +6,12 @@ import pytest
 import rioxarray
 import xarray
 
-from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.georeference import Georeference
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.formats.arrays import source_of, to_xarray
+from hyperssc_storage.formats.lazy_arrays import source_of, to_xarray
 from hyperssc_storage.inputs.opening import ReadOptions, open_array, open_source
-from hyperssc_storage.stores.cube_store import ingest
+from hyperssc_storage.stores.cube_store import write_cube
+from hyperssc_storage.work.scratch import Folder
 from sample_files import NORTH_UP, ROTATED, UTM, assert_reads, random_cube, write_raster
 
 CUBE = random_cube((270, 12, 4))
@@ -73,11 +73,9 @@ def test_a_sliced_rioxarray_object(source):
 
 
 def test_a_cube_store_opened_with_xarray(source, tmp_path):
-    ingest(source, tmp_path / "cube.zarr")
+    write_cube(source, Folder(str(tmp_path / "cube.zarr")))
     again = open_array(xarray.open_zarr(tmp_path / "cube.zarr", mask_and_scale=False))
     assert (again.gains, again.bad_bands, again.georeference) == (source.gains, (1,), source.georeference)
-    with pytest.raises(InputError, match="may be the input"):
-        ingest(again, tmp_path / "cube.zarr", overwrite=True)
 
 
 @pytest.mark.parametrize("wrap", [np.array, dask.array.from_array, xarray.DataArray, np.ndarray.tolist])

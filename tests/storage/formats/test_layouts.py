@@ -12,7 +12,7 @@ from hyperssc_storage.core.band_metadata import wavelengths_in_labels
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.source import nodata_by_band
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.formats.arrays import to_xarray
+from hyperssc_storage.formats.lazy_arrays import to_xarray
 from hyperssc_storage.inputs.opening import ReadOptions, open_array, open_source
 from sample_files import NORTH_UP, assert_reads, random_cube, write_envi, write_raster
 

@@ -12,16 +12,18 @@ from ..request import InputFile
 from .detectors import joined_detectors
 
 _DETECTORS = ("blue", "red", "SWIR")
+# In level 2, the cube's own group has its exact wavelengths, and `wavelength_3d` rounds them.
+_CENTRES = ("geophysical_data/wavelength", "(sensor_band_parameters|geophysical_data)/wavelength_3d")
 
 
 def open_pace(request: InputFile, catalogue: Catalogue) -> Source | None:
-    # In level 2, `wavelength` lists all the instrument's bands and `wavelength_3d` those of the cube.
-    centres = catalogue.find("(sensor_band_parameters|geophysical_data)/wavelength_3d")
     wanted = [name for name in catalogue.variables if request.wants(name)]
     names = [*map(re.escape, wanted), "geophysical_data/Rrs", "geophysical_data/rho[sw]"]
     cube = next(filter(None, map(catalogue.find, names)), None)
-    if cube and centres and cube.shape[2:] == centres.shape:
-        return _open_cube(request, catalogue, cube, centres, "bip")
+    if cube and catalogue.find(_CENTRES[-1]):
+        for centres in map(catalogue.find, _CENTRES):
+            if centres and cube.shape[2:] == centres.shape:
+                return _open_cube(request, catalogue, cube, centres, "bip")
     parts = []
     for detector in _DETECTORS:
         cube = catalogue.find(f"observation_data/(rhot|Lt)_{detector}")
