@@ -16,12 +16,11 @@ from typing import Any, ParamSpec, TypeVar
 from hyperssc_storage.core.errors import InputError, RunError
 from hyperssc_storage.core.messages import in_python, message_of
 from hyperssc_storage.core.read_options import ReadOptions
-from hyperssc_storage.core.source import LabelRaster
-from hyperssc_storage.labels.label_files import labels_from_array
-from hyperssc_storage.stores.result_store import Result
 
 from .._run.choice import ClusterChoice
 from .._run.failures import explain
+from .held_results import open_model as open_model
+from .held_results import open_result as open_result
 
 Location = str | os.PathLike[str]
 
@@ -42,13 +41,6 @@ def locations_in(value: Any) -> list[Location] | None:
     if isinstance(value, list | tuple) and all(map(is_location, value)):
         return list(value)
     return [value] if is_location(value) else None
-
-
-def open_result(result: Any) -> Result:
-    location = result if is_location(result) else getattr(result, "encoding", {}).get("source")
-    if location is None:
-        raise InputError("result must be the Dataset that `cluster` returned, or the path of a result store.")
-    return Result(os.fspath(location))
 
 
 def temporary_folder() -> str:
@@ -73,12 +65,16 @@ def running_on(client: Any) -> Iterator[ClusterChoice]:
         raise explain(error) from None  # The original, and its chain, may show a signed URL.
 
 
-def array_labels(value: Any, name: str) -> LabelRaster:
-    is_result = "labels" in getattr(value, "data_vars", ())
-    array = value["labels"] if is_result else value
-    if getattr(array, "ndim", 0) == 3 and array.shape[2] == 1:  # As `open_cube` gives a label file.
-        array = array[:, :, 0]
-    return labels_from_array(array, name)
+@contextmanager
+def computing_on(client: Any, cube: Any) -> Iterator[None]:
+    """Inside, a lazy `cube` is computed by `client`, which may be the one that holds its chunks."""
+    if client is None or getattr(cube, "__dask_graph__", lambda: None)() is None:
+        yield
+        return
+    import dask
+
+    with dask.config.set(scheduler=client.get):
+        yield
 
 
 def names_arguments(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:

@@ -2,33 +2,31 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.inputs.combining import Campaign, Input
 from hyperssc_storage.inputs.opening import open_array
 
-from .._driver.label_inputs import require_shape
 from .._driver.request import Request, Requests
 from .._driver.requesting import requests_to_apply, requests_to_cluster
 from .._driver.scene_inputs import open_scenes
 from .._methods.table import method_named
-from .._run.progress import Progress
+from .._run.progress import library_progress
 from .._steps.settings import make_settings
 from .arguments import (
     Location,
-    array_labels,
+    computing_on,
     is_location,
     locations_in,
     names_arguments,
-    open_result,
     running_on,
     takes_read_options,
     temporary_folder,
     temporary_store,
 )
+from .held_results import open_model, warn_of_edits
+from .own_grid import dataset_of
 
 if TYPE_CHECKING:
     import distributed
@@ -62,7 +60,8 @@ def cluster(
     ----------
     cube : path, list of paths or array
         A file or URL; several, a folder or a pattern, which are bands, tiles or a campaign; or an xarray,
-        NumPy or Dask array. Unnamed axes are (y, x, band).
+        NumPy or Dask array. Unnamed axes are (y, x, band). A Dataset may have a variable for each band, and
+        a time axis gives the bands of each date in turn.
     n_clusters : int or "auto", optional
         May be left out with `labels`, for as many clusters as they have classes.
     method : str, default="auto"
@@ -71,9 +70,10 @@ def cluster(
         The method's own settings, such as ``{"beta": 1400}``.
     seed : int, default=0
         One seed gives one map.
-    labels : path or array, optional
-        Known classes: a raster, shapes from a GIS, a CSV of points, or a (y, x) array with 0 for unknown.
-        For a campaign also a folder, with a file named after each scene that has labels.
+    labels : path, array or data frame, optional
+        Known classes: a raster or an array with 0 for unknown, which is aligned by its coordinates; shapes
+        or points, in a file, a GeoDataFrame or a DataFrame. For a campaign also a folder, with a file named
+        after each scene that has labels.
     class_field : str, optional
         The attribute or column of `labels` that holds the class.
     sample : {"blue-noise", "grid", "random"}, optional
@@ -94,8 +94,8 @@ def cluster(
     Returns
     -------
     xarray.Dataset or dict
-        The result store, opened lazily, whose `labels` are 1..K and 0 for no data. For a campaign, one for
-        each scene by its stem.
+        The result store, opened lazily, whose `labels` are 1..K and 0 for no data. It has the dimensions
+        and coordinates of an xarray `cube`. For a campaign, one for each scene by its stem.
 
     Raises
     ------
@@ -114,17 +114,11 @@ def cluster(
         keep=keep,
         keep_coefficients=keep_coefficients,
     )
-    label_file = os.fspath(labels) if is_location(labels) else None
-    options = ReadOptions(**reading)
-    requests = requests_to_cluster(
-        _open(cube, options, store, label_file), settings, label_file, class_field, []
-    )
-    if labels is not None and label_file is None:
-        if not isinstance(requests, Request):
-            raise InputError("An array of labels fits one scene. For a campaign, give a file or a folder.")
-        known = require_shape(array_labels(labels, "labels"), requests.source)
-        requests = replace(requests, labels=known, labels_in_memory=True)
-    return _run(requests, store, client, overwrite)
+    labels, options = os.fspath(labels) if is_location(labels) else labels, ReadOptions(**reading)
+    with computing_on(client, cube):
+        opened = _open(cube, options, store, labels if is_location(labels) else None)
+        requests = requests_to_cluster(opened, settings, labels, class_field, [])
+        return _run(requests, store, client, overwrite, cube, options)
 
 
 @names_arguments
@@ -162,9 +156,11 @@ def apply(
     RuntimeError
         For a failure while running.
     """
-    stored = open_result(result)
-    opened = _open(cube, ReadOptions(**reading), store)
-    return _run(requests_to_apply(stored, opened, []), store, client, overwrite)
+    stored, options = open_model(result), ReadOptions(**reading)
+    warn_of_edits(result, stored)
+    with computing_on(client, cube):
+        requests = requests_to_apply(stored, _open(cube, options, store), [])
+        return _run(requests, store, client, overwrite, cube, options)
 
 
 def _open(
@@ -176,14 +172,20 @@ def _open(
 
 
 def _run(
-    requests: Request | Requests, store: Location | None, client: "distributed.Client | None", overwrite: bool
+    requests: Request | Requests,
+    store: Location | None,
+    client: "distributed.Client | None",
+    overwrite: bool,
+    cube: Any,
+    options: ReadOptions,
 ) -> "xarray.Dataset | dict[str, xarray.Dataset]":
     from .._driver.mapping import make_maps
 
     temporary = temporary_store if isinstance(requests, Request) else temporary_folder
     location = temporary() if store is None else os.fspath(store)
     with running_on(client) as choice:
-        made = make_maps(requests, location, choice, Progress(), overwrite=overwrite)
+        made = make_maps(requests, location, choice, library_progress(), overwrite=overwrite)
     if isinstance(made, dict):
-        return {stem: finished.result.to_xarray() for stem, finished in made.items()}
-    return made.result.to_xarray()
+        return {stem: dataset_of(finished.result) for stem, finished in made.items()}
+    assert isinstance(requests, Request)
+    return dataset_of(made.result, cube, requests.source, options)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from hyperssc_storage.core.errors import InputError
 
 from .arguments import Location, is_location, names_arguments, open_result, running_on, temporary_store
+from .held_results import as_shown, open_model, store_behind
+from .own_grid import dataset_of
 
 if TYPE_CHECKING:
     import distributed
@@ -24,7 +26,7 @@ def suggest(
     n: int,
     output: Location | None = None,
     *,
-    within: Location | None = None,
+    within: Any = None,
     overwrite: bool = False,
 ) -> "pandas.DataFrame":
     """Say which pixels of a result are most worth labelling. The cube is not read.
@@ -37,7 +39,7 @@ def suggest(
         How many points. Three for each class is a good start.
     output : path, optional
         A .csv, .geojson or .gpkg file to write them to. Filled in, it can be the `labels` of `cluster`.
-    within : path, optional
+    within : path, array or GeoDataFrame, optional
         Polygons, or a raster whose non-zero pixels are the only ones to suggest.
     overwrite : bool, default False
         Replace `output` even if it holds answers, or was not written by hyperssc.
@@ -57,7 +59,7 @@ def suggest(
 
     from .._driver import suggesting
 
-    destination, area = _path(output, "output"), _path(within, "within")
+    destination, area = _path(output, "output"), os.fspath(within) if is_location(within) else within
     points = suggesting.suggest(open_result(result), _whole(n, "n"), destination, area, overwrite=overwrite)
     return pandas.DataFrame(points.fields())
 
@@ -110,7 +112,7 @@ def relabel(
     from .._driver.relabelling import drive
     from .._driver.relabelling.changes import checked_changes
     from .._driver.rereading import inputs_of
-    from .._run.progress import Progress
+    from .._run.progress import library_progress
 
     opened = open_result(result)
     if not isinstance(split or {}, Mapping):
@@ -121,8 +123,10 @@ def relabel(
     location = _path(store, "store") or temporary_store()
     refuse_own_input([location], [opened.store.location, *inputs_of(opened)])
     with running_on(client) as choice:
-        new = drive.relabel(opened, changes, location, choice, Progress(), command=[], overwrite=overwrite)
-    return new.to_xarray()
+        new = drive.relabel(
+            opened, changes, location, choice, library_progress(), command=[], overwrite=overwrite
+        )
+    return dataset_of(new, result["labels"] if "labels" in getattr(result, "data_vars", ()) else None)
 
 
 @names_arguments
@@ -132,10 +136,10 @@ def export(result: "xarray.Dataset | Location", output: Location, *, overwrite: 
     Parameters
     ----------
     result : xarray.Dataset or path
-        A result, or its store.
+        A result or its store; a slice or an edit of one; or a map of class numbers, as from `predict`.
     output : path
         Its ending gives the format: .tif, .hdr, .png or .npy for the map, .gpkg for its patches as
-        polygons, .csv for the clusters' spectra.
+        polygons, .csv or .sli for the clusters' spectra, .nc for the map, its confidence and the spectra.
     overwrite : bool, default False
         Replace a file that hyperssc did not write.
 
@@ -152,10 +156,13 @@ def export(result: "xarray.Dataset | Location", output: Location, *, overwrite: 
     from .._driver.outputs import refuse_own_input
     from .._driver.rereading import inputs_of
 
-    opened, destination = open_result(result), os.fspath(output)
-    refuse_own_input([destination], inputs_of(opened))
+    destination = os.fspath(output)
+    of_spectra = destination.lower().endswith((".csv", ".sli"))
+    if (stored := open_model(result) if of_spectra else store_behind(result)) is not None:
+        refuse_own_input([destination], inputs_of(stored))
     check_export_path(destination, overwrite=overwrite)
-    export_result(opened, destination)
+    with as_shown(result, listed_only=of_spectra) as shown:
+        export_result(shown, destination)
 
 
 @names_arguments
@@ -163,7 +170,7 @@ def report(
     result: "xarray.Dataset | Location",
     output: Location,
     *,
-    truth: Location | None = None,
+    truth: Any = None,
     class_field: str | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -175,8 +182,8 @@ def report(
         A result, or its store.
     output : path
         The page, ending in .html.
-    truth : path, optional
-        Known classes, as `score` takes them from a file. The page then shows the accuracy.
+    truth : path, array or data frame, optional
+        Known classes, as `score` takes them. The page then shows the accuracy.
     class_field : str, optional
         The attribute of `truth` that holds the class.
     overwrite : bool, default False
@@ -190,8 +197,8 @@ def report(
     from .._driver.label_inputs import open_beside
     from .._report import write_report
 
-    opened, location = open_result(result), _path(truth, "truth")
-    reference = None if location is None else open_beside(opened, location, "truth", class_field=class_field)
+    opened = open_result(result)
+    reference = None if truth is None else open_beside(opened, truth, "truth", class_field=class_field)
     write_report(opened, os.fspath(output), truth=reference, overwrite=overwrite)
 
 
@@ -202,7 +209,7 @@ def plot(result: "xarray.Dataset | Location") -> "matplotlib.figure.Figure":
     Parameters
     ----------
     result : xarray.Dataset or path
-        A result, or its store.
+        A result or its store, or a slice or an edit of one. The spectra remain those of the whole scene.
 
     Returns
     -------
@@ -211,7 +218,9 @@ def plot(result: "xarray.Dataset | Location") -> "matplotlib.figure.Figure":
     """
     from .._report.figure import plot_result
 
-    return plot_result(open_result(result))
+    open_model(result)  # The scene and the spectra come from there.
+    with as_shown(result) as shown:
+        return plot_result(shown)
 
 
 def _table_rows(table: Any) -> "list[TableRow]":
