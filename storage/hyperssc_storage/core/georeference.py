@@ -75,6 +75,8 @@ def _equal_code(crs: Any) -> int | None:
     if not (code := crs.to_epsg() or (crs.is_geographic and 4326)):
         return None
     coded = CRS.from_epsg(code)
+    if crs == coded and re.search(_CLOSING_CODE, crs.to_wkt()):  # GDAL then ignores a datum shift in the WKT.
+        return int(code)
     # Equality passes over a datum shift, which the terms show; the terms pass over most datums.
     return (
         code if (terms := crs.to_dict()) == coded.to_dict() and ("datum" in terms or crs == coded) else None
@@ -147,7 +149,7 @@ def cf_attributes(georeference: Georeference) -> dict[str, Any]:
 def from_cf_attributes(attributes: Mapping[str, Any]) -> Georeference:
     wkt = attributes.get("crs_wkt") or attributes.get("spatial_ref")
     # The code at the end of the WKT spares importing GDAL.
-    code = re.search(_CLOSING_CODE, wkt) if isinstance(wkt, str) and "TOWGS84" not in wkt else None
+    code = re.search(_CLOSING_CODE, wkt) if isinstance(wkt, str) else None
     return Georeference(
         f"EPSG:{code[1]}" if code else crs_name(wkt), from_gdal_order(attributes.get("GeoTransform"))
     )

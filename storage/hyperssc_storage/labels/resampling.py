@@ -45,11 +45,12 @@ class Resampled:
 
         values, warped = np.zeros((2, *tile.shape), np.int32)
         for block, turn in self._blocks_under(tile):
+            a, b, west, d, e, north = _terms(self.georeference, block)
             with gdal_settings():
                 reproject(
                     np.ascontiguousarray(self.reader.read(block), np.int32),
                     warped,
-                    src_transform=Affine.translation(-turn, 0) * Affine(*_terms(self.georeference, block)),
+                    src_transform=Affine(a, b, west - turn, d, e, north),
                     src_crs=rasterio_crs(self._systems[0]),
                     dst_transform=Affine(*_terms(self.scene, tile)),
                     dst_crs=rasterio_crs(self._systems[1]),

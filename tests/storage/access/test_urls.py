@@ -15,7 +15,8 @@ from hyperssc_storage.core.windows import Window
 from hyperssc_storage.exports import check_export_path, export_labels
 from hyperssc_storage.inputs.opening import open_source
 from hyperssc_storage.labels.label_files import labels_from_array, open_labels
-from hyperssc_storage.stores.cube_store import ingest
+from hyperssc_storage.stores.cube_store import write_cube
+from hyperssc_storage.work.scratch import Folder
 from sample_files import (
     NORTH_UP,
     UTM,
@@ -82,7 +83,7 @@ def test_signed_urls_work_and_their_signature_goes_nowhere(s3, tmp_path, name):
     source = open_source(signed(s3, name))
     assert_reads(source, CUBE)
     assert open_source(signed(s3, name, 700)).fingerprint == source.fingerprint
-    ingest(source, tmp_path / "cube.zarr")
+    write_cube(source, Folder(str(tmp_path / "cube.zarr")))
     assert "dummy-secret" not in repr(source) + (tmp_path / "cube.zarr/zarr.json").read_text()
 
 
@@ -115,15 +116,11 @@ def test_a_connection_lost_inside_gdal_is_an_error(s3, monkeypatch):
         read_all(source)
 
 
-def test_ingest_to_s3(s3):
-    ingest(open_source("s3://files/a.tif"), "s3://files/cube.zarr")
-    assert open_source("s3://files/cube.zarr").georeference == Georeference(UTM, NORTH_UP)
-    ingest(open_source("s3://files/a.npy"), "s3://files/cube.zarr", overwrite=True)
+def test_a_cube_store_on_s3(s3):
+    write_cube(open_source("s3://files/a.tif"), Folder("s3://files/cube.zarr"))
     stored = open_source("s3://files/cube.zarr")
     assert_reads(stored, CUBE)
-    assert stored.georeference == Georeference()
-    with pytest.raises(InputError, match="not a cube store"):
-        ingest(stored, "s3://files/a.zarr", overwrite=True)
+    assert stored.georeference == Georeference(UTM, NORTH_UP)
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".hdr", ".png", ".npy"])

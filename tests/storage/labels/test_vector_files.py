@@ -1,3 +1,4 @@
+import csv
 import json
 import pickle
 import sqlite3
@@ -7,14 +8,20 @@ from contextlib import closing
 import fsspec
 import numpy as np
 import pytest
+import shapely
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.georeference import Georeference
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.labels.alignment import Misplaced
+from hyperssc_storage.labels.burning import burn
 from hyperssc_storage.labels.grid import SceneGrid
 from hyperssc_storage.labels.label_files import open_labels
+from hyperssc_storage.labels.layers import read_with_gdal
 from hyperssc_storage.labels.mask_files import open_mask
+from hyperssc_storage.labels.placing import Placed
+from hyperssc_storage.labels.stored_parts import with_stored_parts
+from hyperssc_storage.work.scratch import Folder
 from sample_files import ROTATED, UTM, read_all
 from shape_files import DEGREES, GRID, SCENE, placed, point, polygon, ring, write_geojson, write_with_gdal
 
@@ -249,3 +256,60 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, name):
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     with pytest.raises(InputError, match=name):
         open_labels(path, SCENE)
+
+
+def test_what_gdal_would_lose_from_kml_is_kept(tmp_path):
+    def rings(*boxes):
+        texts = (" ".join(f"{x},{y}" for x, y in placed(ring(*box))) for box in boxes)
+        return "".join(f"<LinearRing><coordinates>{text}</coordinates></LinearRing>" for text in texts)
+
+    (path := tmp_path / "a.kml").write_text(
+        '<kml><Document xsi:schemaLocation="x"><Placemark><ExtendedData><SchemaData>'
+        '<SimpleData name="class">field</SimpleData></SchemaData></ExtendedData>'
+        f"<Polygon><outerBoundaryIs>{rings((1, 1, 7, 6))}</outerBoundaryIs><innerBoundaryIs>"
+        f"{rings((5, 2, 6, 3), (2, 2, 3, 4))}</innerBoundaryIs></Polygon></Placemark></Document></kml>"
+    )
+    labels = open_labels(path, SCENE)
+    np.testing.assert_array_equal(read_all(labels), FIELDS == 1)
+    assert labels.class_names == {1: "field"}
+    by_gdal = read_with_gdal(str(path), "")
+    assert "class" not in by_gdal.fields or len(by_gdal.geometries[0].interiors) < 2
+
+
+def test_a_faulty_hole_that_gdal_would_drop_from_geojson_is_refused(tmp_path):
+    field = polygon(ring(1, 1, 7, 6), ring(5, 2, 6, 3))
+    field["coordinates"][1][1][0] = None
+    path = write_geojson(tmp_path / "a.geojson", [({"class": "a"}, field)])
+    assert not read_with_gdal(str(path), "").geometries[0].interiors
+    with pytest.raises(InputError, match="a vertex is not two numbers, in feature 1"):
+        open_labels(path, SCENE)
+
+
+@pytest.mark.parametrize(
+    ("heading", "crs", "cell"),
+    [
+        (".geo", DEGREES, json.dumps),
+        ("WKT", UTM, lambda shape: shapely.geometry.shape(shape).segmentize(0.05).wkt),
+        ("geom", "EPSG:3857", lambda shape: "SRID=3857;" + shapely.geometry.shape(shape).wkt),
+    ],
+)
+def test_a_table_with_a_column_of_shapes(tmp_path, heading, crs, cell):
+    rows = [(cell(shape), row["class"]) for row, shape in fields(crs)]
+    with open(path := tmp_path / "a.csv", "w", newline="") as file:
+        csv.writer(file).writerows([(heading, "kind"), *rows, ("", "air")])
+    np.testing.assert_array_equal(read_all(open_labels(path, SCENE)), FIELDS)
+    np.testing.assert_array_equal(open_mask(path, SCENE, "--mask").read(Window(0, 9, 0, 8)), FIELDS > 0)
+    path.write_text("WKT,class\nPOINT (1),a")
+    with pytest.raises(InputError, match=r"Line 2 .* not WKT"):
+        open_labels(path, SCENE)
+
+
+def test_many_shapes_read_alike_from_working_files_and_are_not_carried_by_tasks(tmp_path):
+    corners = np.random.default_rng(0).uniform(0, 600, (2, 3000))
+    boxes = shapely.box(*corners, *(corners + np.linspace(2, 30, 3000)))
+    grid = SceneGrid((600, 600))
+    reader, _ = burn(Placed(boxes, False), np.arange(3000) % 7 + 1, grid)
+    (stored,) = with_stored_parts((reader,), Folder(str(tmp_path)))
+    assert len(pickle.dumps(stored)) < len(pickle.dumps(reader)) / 10
+    for window in (Window(0, 256, 256, 512), Window(500, 600, 0, 90)):
+        np.testing.assert_array_equal(stored.read_shapes(window), reader.read_shapes(window))
