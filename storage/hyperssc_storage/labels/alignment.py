@@ -66,10 +66,7 @@ def align_layer(layer: Source, role: str, grid: SceneGrid) -> tuple[Source, bool
 
 
 def _aligned(layer: Source, role: str, grid: SceneGrid) -> Source:
-    if getattr(layer, "coordinates", None) and None in (
-        layer.georeference.transform,
-        grid.georeference.transform,
-    ):
+    if layer.coordinates and None in (layer.georeference.transform, grid.georeference.transform):
         layer = _by_coordinates(layer, role, grid)
     try:
         return _of_equal_size(layer, role, grid)

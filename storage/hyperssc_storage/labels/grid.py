@@ -25,7 +25,7 @@ class SceneGrid:
     @classmethod
     def of(cls, source: Source) -> "SceneGrid":
         place = source.georeference, source.window, source.full_shape, source.ortho
-        return cls(source.shape[:2], *place, getattr(source, "coordinates", {}))
+        return cls(source.shape[:2], *place, source.coordinates)
 
     @property
     def uncut(self) -> Window:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -49,22 +50,28 @@ def points_or_shapes(table: Table) -> Table | VectorFile:
         return table
     if (column := table.find(*_SHAPES)) is None:
         raise InputError(f"{table.name} has {listed(table.headings)}. Give it {_WANTED}.")
+    cells = zip(table.texts(column), table.rows, strict=True)
+    shapes = [_shape(cell, f"Line {row.line} of {table.name}") for cell, row in cells]
+    if len(systems := {crs for _, crs in shapes if crs}) > 1:
+        raise InputError(f"{table.name} has shapes in several coordinate systems. Export them in one.")
+    geometries, crs = np.array([shape for shape, _ in shapes], object), next(iter(systems), None)
+    is_geojson = any(cell.startswith("{") for cell in table.texts(column))
+    layer = VectorLayer("", _fields(table, {column}), geometries, crs, is_geojson, table.notes)
+    return VectorFile(table.name, [layer], _content(table), (table.name,))
+
+
+def _shape(cell: str, place: str) -> tuple[Any, str | None]:
+    """Its geometry or None, and the system that it names."""
     import shapely
 
-    cells = ["" if _EMPTY.fullmatch(cell) else cell for cell in table.texts(column)]
-    if any(cell.startswith("{") for cell in cells):
-        layer = read_geojson("\n".join(cell or "{}" for cell in cells), f"{column!r} of {table.name}", "")
-    else:
-        codes = {found[1] for cell in cells if (found := _SRID.match(cell))}
-        shapes = shapely.from_wkt([_SRID.sub("", cell) or None for cell in cells], on_invalid="fix")
-        for row, cell, shape in zip(table.rows, cells, shapes, strict=True):
-            if cell and shape is None:
-                raise InputError(f"Line {row.line} of {table.name} has {cell[:40]!r}, not WKT. Correct it.")
-        if len(codes) > 1:
-            raise InputError(f"{table.name} has shapes in several systems. Export them in one.")
-        layer = VectorLayer("", {}, shapely.force_2d(shapes), f"EPSG:{codes.pop()}" if codes else None)
-    layer = replace(layer, fields=_fields(table, {column}), notes=table.notes)
-    return VectorFile(table.name, [layer], _content(table), (table.name,))
+    if not cell or _EMPTY.fullmatch(cell):
+        return None, None
+    if cell.startswith("{") and len((layer := read_geojson(cell, place, "")).geometries) == 1:
+        return layer.geometries[0], layer.crs
+    code = _SRID.match(cell)
+    if (shape := shapely.from_wkt(cell_text(_SRID.sub("", cell)), on_invalid="fix")) is None:
+        raise InputError(f"{place} has {cell[:40]!r} as its shape, which is not WKT. Correct it.")
+    return shapely.force_2d(shape), f"EPSG:{code[1]}" if code else None
 
 
 def classed_points(table: Table, grid: SceneGrid, choice: ClassChoice, every_row: bool) -> ClassedShapes:
@@ -122,6 +129,8 @@ def _class_cell(cell: str) -> str:
         return ""
     if number := _WHOLE_NUMBER.fullmatch(cell):
         return number[1]
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+0\d", cell):  # As numpy.savetxt writes numbers.
+        return cell_text(float(cell))
     return cell.replace(",", ".") if re.fullmatch(r"\d+,\d+", cell) else cell_text(cell)
 
 

@@ -130,3 +130,8 @@ def test_names_that_look_like_formulas_come_back_as_typed(tmp_path_factory, name
     path.write_text(text.getvalue())
     assert not escape_formula(name).startswith(tuple("=+-@"))
     assert read_table(str(path), [("cluster", "class_name")], "").texts("class_name") == [name]
+
+
+def test_classes_as_numpy_saves_them_are_numbers(tmp_path):
+    np.savetxt(tmp_path / "a.csv", [[0, 1, 12], [0, 2, 3]], delimiter=",", header="row,column,class")
+    assert read_all(open_labels(tmp_path / "a.csv", SceneGrid((1, 3)))).tolist() == [[0, 12, 3]]
