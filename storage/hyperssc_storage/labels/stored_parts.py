@@ -1,12 +1,14 @@
 """Many shapes, kept in a run's working files. Otherwise every task would carry them all."""
 
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass, replace
 from itertools import count
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..core.windows import TILE_SIZE, Window
+from ..core.windows import TILE_SIZE, Window, tiles_touching
 from ..work.scratch import Folder
 from .burning import BurntParts, boxes_touching
 
@@ -25,13 +27,26 @@ class StoredParts:
     """(file, 4): the box round the parts of each."""
 
     def read(self, window: Window) -> np.ndarray:
-        burnt = np.zeros(window.shape, np.int32)
-        for file in boxes_touching(self.bounds, window):
+        values = np.zeros(window.shape, np.int32)
+        for tile in tiles_touching(window, (window.bottom + TILE_SIZE, window.right + TILE_SIZE)):
+            if len(boxes_touching(self.bounds, tile)):
+                part = tile.intersect(window)
+                values[part.within(window)] = self._tile(tile)[part.within(tile)]
+        return values
+
+    def _tile(self, tile: Window) -> np.ndarray:
+        """Burning is slow and a run reads a tile several times, so the first reader leaves it for the rest."""
+        name = f"tile-{tile.top}-{tile.left}"
+        with suppress(FileNotFoundError, zlib.error):
+            return np.frombuffer(zlib.decompress(self.folder.read(name)), "<i4").reshape(tile.shape)
+        burnt = np.zeros(tile.shape, np.int32)
+        for file in boxes_touching(self.bounds, tile):
             held = self.folder.load(str(file))
-            near = boxes_touching(held["bounds"], window)
+            near = boxes_touching(held["bounds"], tile)
             parts = [held["wkb"][held["starts"][i] : held["starts"][i + 1]].tobytes() for i in near]
-            found = BurntParts(np.array(parts, object), held["bounds"][near]).read(window)
+            found = BurntParts(np.array(parts, object), held["bounds"][near]).read(tile)
             np.maximum(burnt, np.r_[0, held["numbers"][near]].astype(np.int32)[found], out=burnt)
+        self.folder.write(name, zlib.compress(burnt.astype("<i4").tobytes(), 1))
         return burnt
 
 

@@ -77,9 +77,14 @@ def test_a_raster_on_another_grid_gives_each_pixel_its_nearest_cell(tmp_path, sc
     path = write_raster(tmp_path / "a.tif", cells, crs=crs, transform=transform)
     mask, whole = open_mask(path, SceneGrid((270, 280), scene), "--mask"), Window(0, 270, 0, 280)
     rows, columns = np.indices(whole.shape).reshape(2, -1) + 0.5
-    x, y = map(np.array, reproject(scene.crs, crs, *np.reshape(scene.transform, (2, 3)) @ [columns, rows, np.ones_like(rows)]))
+    x, y = map(
+        np.array,
+        reproject(scene.crs, crs, *np.reshape(scene.transform, (2, 3)) @ [columns, rows, np.ones_like(rows)]),
+    )
     x = (x - transform[2]) % 360 + transform[2] if crs == DEGREES else x
-    across, down = np.floor([(x - transform[2]) / transform[0], (y - transform[5]) / transform[4]]).astype(int)
+    across, down = np.floor([(x - transform[2]) / transform[0], (y - transform[5]) / transform[4]]).astype(
+        int
+    )
     expected = np.pad(cells, 1)[down.clip(-1, 50) + 1, across.clip(-1, 60) + 1].reshape(whole.shape) > 0
     found, part = mask.read(whole), Window(250, 260, 3, 277)
     assert expected.any() and (found != expected).sum() <= 0.02 * expected.sum()

@@ -311,5 +311,5 @@ def test_many_shapes_read_alike_from_working_files_and_are_not_carried_by_tasks(
     reader, _ = burn(Placed(boxes, False), np.arange(3000) % 7 + 1, grid)
     (stored,) = with_stored_parts((reader,), Folder(str(tmp_path)))
     assert len(pickle.dumps(stored)) < len(pickle.dumps(reader)) / 10
-    for window in (Window(0, 256, 256, 512), Window(500, 600, 0, 90)):
+    for window in (Window(0, 256, 256, 512), Window(500, 600, 0, 90), Window(9, 300, 200, 300)):
         np.testing.assert_array_equal(stored.read_shapes(window), reader.read_shapes(window))
