@@ -9,28 +9,32 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.georeference import crs_name
-from .layers import VectorLayer, fields_of, refuse_paths_in_crs
+from .layers import VectorLayer, fields_of, private_copy, read_with_gdal, refuse_paths_in_crs
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
+_ESRI_MEMBERS = ("x", "y", "points", "paths", "rings")
 
 
 def recognises(head: str) -> bool:
-    pattern = r'"(Feature(Collection)?|features|geometry|geometries|coordinates)"'
+    pattern = r'"(Feature(Collection)?|features|geometry(Type)?|geometries|coordinates)"'
     return head.startswith("{") and re.search(pattern, head) is not None
 
 
 def read_geojson(text: str, file: str, layer_name: str) -> VectorLayer:
     """One document, or a sequence of them."""
-    documents, features, decoder, end, where = [], [], json.JSONDecoder(), 0, ""
+    features: list[dict[str, Any]] = []
+    documents, decoder, end, where = [], json.JSONDecoder(), 0, ""
     try:
         while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
             document, end = decoder.raw_decode(text, gap.end())
             documents.append(document)
             is_geometry = "coordinates" in document or "geometries" in document
             features += [{"geometry": document}] if is_geometry else document.get("features", [document])
+        if "geometryType" in documents[0] and "type" not in documents[0]:
+            return _read_esri_json(documents[0], file, layer_name)
         crs = _declared_crs(documents[0].get("crs"), file)
         fields = fields_of([feature.get("properties") or {} for feature in features])
-        geometries = np.full(len(features), None, object)
+        geometries: np.ndarray = np.empty(len(features), object)
         for index, feature in enumerate(features):
             where = f", in feature {index + 1}"
             geometries[index] = _geometry(feature["geometry"]) if feature.get("geometry") else None
@@ -39,6 +43,19 @@ def read_geojson(text: str, file: str, layer_name: str) -> VectorLayer:
     except Exception as error:  # Any member may be of any type.
         raise InputError(f"{file} is not valid GeoJSON: {error}{where}. Export it again.") from None
     return VectorLayer(layer_name, fields, geometries, crs, degrees_by_default=True)
+
+
+def _read_esri_json(document: dict[str, Any], file: str, layer_name: str) -> VectorLayer:
+    """ArcGIS's own form, which it saves under the same endings. GDAL gets the bare geometries."""
+    features, system = document["features"], document.get("spatialReference") or {}
+    shapes = [{key: (f.get("geometry") or {}).get(key) for key in _ESRI_MEMBERS} for f in features]
+    bare = [{"attributes": {}, "geometry": {k: v for k, v in s.items() if v is not None}} for s in shapes]
+    content = json.dumps({"geometryType": document["geometryType"], "fields": [], "features": bare})
+    with private_copy({".json": content.encode()}) as stem:
+        geometries = read_with_gdal(f"ESRIJSON:{stem}.json", "").geometries
+    code = system.get("latestWkid") or system.get("wkid")
+    crs = _declared_crs(f"{'EPSG' if code < 32768 else 'ESRI'}:{code}" if code else system.get("wkt"), file)
+    return VectorLayer(layer_name, fields_of([f.get("attributes") or {} for f in features]), geometries, crs)
 
 
 def _geometry(given: dict[str, Any]) -> Any:

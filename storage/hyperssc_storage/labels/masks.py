@@ -24,10 +24,6 @@ if TYPE_CHECKING:  # Imported late, so that a run without a mask does not load t
 _TILES_COUNTED = 128
 
 
-def with_mask(source: Source, mask: Any) -> Source:
-    return with_masks(source, [mask])
-
-
 def with_masks(source: Source, given: Sequence[Any], *, crop: bool = False) -> Source:
     """A pixel must pass all. With `crop`, the scene is cut to the box round those that do."""
     if not given:

@@ -35,7 +35,7 @@ class StoredParts:
         return values
 
     def _tile(self, tile: Window) -> np.ndarray:
-        """Burning is slow and a run reads a tile several times, so the first reader leaves it for the rest."""
+        """Burning is slow and a run reads a tile several times, so its first reader stores it."""
         name = f"tile-{tile.top}-{tile.left}"
         with suppress(FileNotFoundError, zlib.error):
             return np.frombuffer(zlib.decompress(self.folder.read(name)), "<i4").reshape(tile.shape)

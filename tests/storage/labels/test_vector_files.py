@@ -313,3 +313,14 @@ def test_many_shapes_read_alike_from_working_files_and_are_not_carried_by_tasks(
     assert len(pickle.dumps(stored)) < len(pickle.dumps(reader)) / 10
     for window in (Window(0, 256, 256, 512), Window(500, 600, 0, 90), Window(9, 300, 200, 300)):
         np.testing.assert_array_equal(stored.read_shapes(window), reader.read_shapes(window))
+
+
+@pytest.mark.parametrize(("code", "crs"), [(32633, UTM), (102013, "ESRI:102013")])
+def test_esri_json(tmp_path, code, crs):
+    features = [
+        {"attributes": row, "geometry": {"rings": shape["coordinates"]}} for row, shape in fields(crs)
+    ]
+    features.insert(0, {"attributes": {"class": "air"}})
+    layer = {"geometryType": "esriGeometryPolygon", "spatialReference": {"wkid": code}, "features": features}
+    (tmp_path / "a.json").write_text(json.dumps(layer))
+    np.testing.assert_array_equal(read_all(open_labels(tmp_path / "a.json", SCENE)), FIELDS)
