@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.source import LabelRaster, Source
 from hyperssc_storage.core.windows import Window
-from hyperssc_storage.labels.alignment import Misplaced
 from hyperssc_storage.labels.grid import SceneGrid
 from hyperssc_storage.stores.result_store import Result, is_result
 
@@ -49,15 +48,6 @@ def open_map(given: Any) -> tuple[LabelRaster, SceneGrid]:
 
 def open_known_labels(given: Any, source: Source, *, class_field: str | None = None) -> LabelRaster:
     return open_beside(source, given, "labels", class_field=class_field)
-
-
-def require_shape(labels: LabelRaster, source: Source) -> LabelRaster:
-    if labels.shape != source.shape[:2]:
-        raise Misplaced(
-            f"{labels.name} has shape {labels.shape[0]}×{labels.shape[1]}, and the cube has "
-            f"{source.shape[0]}×{source.shape[1]}. Give labels of the same scene."
-        )
-    return labels
 
 
 def open_beside(scene: Gridded, given: Any, role: str, *, class_field: str | None = None) -> LabelRaster:

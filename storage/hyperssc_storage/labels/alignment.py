@@ -9,7 +9,7 @@ import numpy as np
 from ..access.cropping import cut_source
 from ..access.files import base_name, digest
 from ..core.errors import InputError
-from ..core.georeference import Georeference, axis_coordinates, grid_distance
+from ..core.georeference import Georeference, axis_coordinates, grid_distance, same_system
 from ..core.source import Reader, Source
 from ..core.windows import Window
 from .grid import SceneGrid
@@ -71,9 +71,17 @@ def _aligned(layer: Source, role: str, grid: SceneGrid) -> Source:
     try:
         return _of_equal_size(layer, role, grid)
     except Misplaced:
-        if (relaid := _on_same_cells(layer, grid)) is None:
-            raise
-        return relaid
+        if (relaid := _on_same_cells(layer, grid)) is not None:
+            return relaid
+        # Some cubes have the corners of pixels as coordinates, which an array built on them does not say.
+        if layer.coordinates and grid.coordinates and _same_pixel_size(layer.georeference, grid.georeference):
+            return _of_equal_size(_by_coordinates(layer, role, grid), role, grid)
+        raise
+
+
+def _same_pixel_size(first: Georeference, second: Georeference) -> bool:
+    sizes = [np.abs(each.transform)[[0, 4]] for each in (first, second) if each.transform is not None]
+    return len(sizes) == 2 and np.allclose(*sizes, 1e-3, 0) and same_system(first.crs, second.crs)
 
 
 def _of_equal_size(layer: Source, role: str, grid: SceneGrid) -> Source:
@@ -114,7 +122,7 @@ def _on_same_cells(layer: Source, grid: SceneGrid) -> Source | None:
 
 
 def _by_coordinates(layer: Source, role: str, grid: SceneGrid) -> Source:
-    """An xarray array, where it or the scene has coordinates that make no map grid."""
+    """An xarray array, matched with the scene as xarray would: by the values of their coordinates."""
     uncut, held = grid.uncut, list(layer.coordinates.values())
     if tuple(map(len, grid.coordinates.values())) == grid.shape:  # A result has those of its window alone.
         uncut = Window.whole(grid.shape)

@@ -98,7 +98,7 @@ def read_given(
 
         if grid is not None and getattr(given, "dims", None) == tuple(grid.coordinates)[::-1] != ():
             given = given.T
-        return source_from_array(given, name="array")
+        return source_from_array(given, name="array", hashed=role not in ("truth", "ignore", "against"))
     if is_frame(given):
         content = read_frame(given)
         return point_tables.points_or_shapes(content) if isinstance(content, Table) else content

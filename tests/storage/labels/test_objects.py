@@ -111,3 +111,12 @@ def test_a_frame_without_headings_is_a_grid_and_one_without_places_is_refused():
     np.testing.assert_array_equal(read_all(open_labels(pandas.DataFrame(CLASSES), SCENE)), CLASSES)
     with pytest.raises(InputError, match="Give it the columns row and column"):
         open_labels(pandas.DataFrame({"class": [1]}), SCENE)
+
+
+def test_a_cube_whose_coordinates_are_corners_and_a_coarser_mask():
+    corners = {"transform": (30, 0, 366_000, 0, -30, 5_810_000)}
+    cube = xarray.DataArray(random_cube((9, 8, 3)), AXES["map"], ("y", "x", "band"), attrs=corners)
+    grid, known = SceneGrid.of(open_array(cube)), xarray.DataArray(CLASSES, AXES["map"])
+    np.testing.assert_array_equal(read_all(open_labels(known[:1:-1], grid))[2:], CLASSES[2:])
+    coarse = xarray.ones_like(known)[1::3, 1::3]
+    assert open_mask(coarse, scene_and_labels("map")[0], "mask").read(WHOLE).all()
