@@ -1,4 +1,7 @@
-"""Esri's BIL, BIP and BSQ: a raw binary, and a header of `KEY value` lines beside it."""
+"""Esri's BIL, BIP and BSQ: a raw binary, and a header of `KEY value` lines beside it.
+
+GDAL's driver returns wrong values, without an error, for padded rows and for a header without BYTEORDER.
+"""
 
 import os
 import re

@@ -16,7 +16,7 @@ from ..core.ancillary import ALPHA, with_ancillary
 from ..core.axes import INTERLEAVES
 from ..core.band_metadata import per_band
 from ..core.errors import InputError
-from ..core.georeference import Georeference, crs_name, usable_transform
+from ..core.georeference import Georeference, crs_name, pixel_positions, usable_transform
 from ..core.limits import check_chunk, check_holds, check_raster
 from ..core.locations import is_url
 from ..core.messages import option
@@ -38,6 +38,7 @@ _VECTOR_SIGNATURES = (b"\x00\x00\x27\x0a", b"SQLite format 3")
 _VECTOR_TEXT = re.compile(r'\{.*"(features|geometry|geometries|coordinates)"\s*:|(?=<).*<(\w+:)?kml\b', re.S)
 _HDF4 = b"\x0e\x03\x13\x01"
 _CODED_DRIVERS = ("JP2OpenJPEG", "JP2KAK", "JP2ECW", "PNG", "JPEG")
+_EXACT_PIXELS = 0.01
 _IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
 
@@ -165,7 +166,6 @@ def _describe(request: InputFile, dataset: Any, sources: list[str]) -> Source:
     flags = dataset.mask_flag_enums[0]
     if MaskFlags.alpha in flags:
         metadata["bad_bands"] = tuple(sorted({*metadata["bad_bands"], count - 1}))
-    transform = usable_transform(dataset.transform[:6])
     beside = [] if is_url(request.location) else [file for file in dataset.files if os.path.isfile(file)]
     source = request.source(
         array,
@@ -174,7 +174,7 @@ def _describe(request: InputFile, dataset: Any, sources: list[str]) -> Source:
         INTERLEAVES["bsq"],
         files=tuple(dict.fromkeys([request.location, *beside, *sources])),
         format="GeoTIFF" if dataset.driver == "GTiff" else f"{dataset.driver} (GDAL)",
-        georeference=Georeference(crs_name(dataset.crs), None if transform == _IDENTITY else transform),
+        georeference=_georeference(dataset),
         mask=GdalMask(request.location, dataset.driver) if MaskFlags.per_dataset in flags else None,
         class_names=class_names(dataset) if count == 1 else {},
         **metadata,
@@ -193,12 +193,29 @@ def _describe(request: InputFile, dataset: Any, sources: list[str]) -> Source:
     return with_band_names(_with_alpha(source, dataset), dataset.descriptions)
 
 
+def _georeference(dataset: Any) -> Georeference:
+    """Control points place a raster only if they are a transform in another form."""
+    transform, (points, crs) = usable_transform(dataset.transform[:6]), dataset.gcps
+    if transform not in (None, _IDENTITY):
+        return Georeference(crs_name(dataset.crs), transform)
+    pixels = np.array([(point.col, point.row, 1) for point in points]).reshape(-1, 3)
+    ground = np.array([(point.x, point.y) for point in points]).reshape(-1, 2)
+    if len(points) >= 3 and np.isfinite(pixels.sum() + ground.sum()) and np.linalg.matrix_rank(pixels) == 3:
+        terms = np.linalg.lstsq(pixels, ground - ground[0], rcond=None)[0].T
+        terms[:, :2][np.abs(terms[:, :2]) < 1e-9 * np.abs(terms[:, :2]).max()] = 0
+        terms[:, 2] += ground[0]
+        fitted = usable_transform(float(f"{term:.13g}") for term in terms.ravel())
+        if fitted and np.abs(pixel_positions(fitted, ground) - pixels[:, :2]).max() < _EXACT_PIXELS:
+            return Georeference(crs_name(crs or dataset.crs), fitted)
+    return Georeference(crs_name(dataset.crs))
+
+
 def _notes(source: Source, dataset: Any, pages_read: int) -> Iterator[str]:
     if pages_read and (pages := len(dataset.subdatasets)) > 1:
         read = f"The {pages_read} that are like the first are its bands." if pages_read > 1 else ""
         yield f"It is a TIFF of {pages} pages. {read or 'Only the first is read.'}"
     if source.georeference.transform is None and (dataset.gcps[0] or dataset.rpcs):
-        yield "It is placed by control points or RPCs, which maps do not carry."
+        yield "It is placed by control points or RPCs that no transform fits, so its map is not placed."
 
 
 def _with_alpha(source: Source, dataset: Any) -> Source:
