@@ -9,6 +9,7 @@ from hyperssc_storage.core.ancillary import with_named_bands
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.source import Source
+from hyperssc_storage.formats.products.band_files import band_file
 from hyperssc_storage.inputs.band_order import (
     BandList,
     UnmatchedBands,
@@ -50,16 +51,24 @@ def match_bands(result: Result, source: Source, used: np.ndarray) -> Source:
     source = in_band_order(with_named_bands(source, places.values()), places, ours)
     if ruled_out := sorted(set(places) & set(source.bad_bands)):
         raise lacking_bands(source, ruled_out)
-    return _unscaled(source) if _was_fitted_on_stored_numbers(result, source, spectra) else source
+    return _as_it_was_read(source, spectra) if source.is_product and _predates_products(result) else source
 
 
-def _was_fitted_on_stored_numbers(result: Result, source: Source, spectra: np.ndarray) -> bool:
-    """Before results kept the names of bands, the scales in a product's metadata were not read."""
-    is_earlier = result.band_names is None and result.wavelengths_nm is None
-    return is_earlier and source.is_product and np.nanmax(spectra) > _LEAST_STORED_NUMBER
+def _predates_products(result: Result) -> bool:
+    """Such a result has an earlier format, or was relabelled from one, and names no bands."""
+    first_file = result.attributes["input"].partition(" and ")[0]
+    return result.band_names is None and (
+        result.attributes["format_version"] < 3 or bool(band_file(first_file))
+    )
 
 
-def _unscaled(source: Source) -> Source:
+def _as_it_was_read(source: Source, spectra: np.ndarray) -> Source:
+    """A product for a model from before its metadata and its quality layer were read."""
+    if source.mask is not source.user_mask:
+        source = replace(source, mask=source.user_mask, map_mask=source.mask)
+    scaled = source.product_scaled_bands
+    if not (np.nan_to_num(spectra[:, scaled]) > _LEAST_STORED_NUMBER).any():
+        return source
     note = (
         "The model was fitted on stored numbers, so the product is read as those and not as reflectance. "
         "That holds only between products of one offset, which Sentinel-2 changed in 2022: to be safe, "
@@ -67,8 +76,9 @@ def _unscaled(source: Source) -> Source:
     )
     return replace(
         source,
-        gains=None,
-        offsets=None,
+        gains=source.gains and tuple(1.0 if b in scaled else gain for b, gain in enumerate(source.gains)),
+        offsets=source.offsets
+        and tuple(0.0 if b in scaled else each for b, each in enumerate(source.offsets)),
         notes=(*source.notes, note),
         fingerprint=digest(source.fingerprint, "stored numbers"),
     )

@@ -96,7 +96,11 @@ class Source:
     quality: QualityLayer | None = None
     """The reading options make it a part of `mask`."""
     is_product: bool = False
-    """Whether it is made of a product's band files, whose scales come from the product's metadata."""
+    """Whether it is made of a product's band files."""
+    product_scaled_bands: tuple[int, ...] = ()
+    """Those whose gain and offset come from a product's metadata, and not from their own file."""
+    map_mask: Reader | None = None
+    """As `mask`, but applied to the finished map: what it rules out still counts as a pixel's neighbour."""
     covered: tuple[Window, ...] = ()
     """The only parts that can hold data, such as a mosaic's files; empty if any part can."""
     coordinates: dict[str, np.ndarray] = field(default_factory=dict, compare=False)

@@ -194,6 +194,7 @@ def in_band_order(source: Source, places: dict[int, int], like: BandList) -> Sou
             b: source.ancillary_bands[p] for b, p in places.items() if p in source.ancillary_bands
         },
         named_bands=tuple(sorted(band for band, place in places.items() if place in source.named_bands)),
+        product_scaled_bands=tuple(b for b, p in places.items() if p in source.product_scaled_bands),
         fingerprint=digest(source.fingerprint, sorted(places.items()), like.count),
         notes=(*source.notes, note + "."),
     )

@@ -112,7 +112,8 @@ def _described(band: BandFile, source: Source, calibration: Calibration, is_used
     wavelength = (product.bands | product.left_out)[band.layer]
     scale = calibration.scales.get(band.layer) or (calibration.usual_scale if wavelength else None)
     if scale and source.gains is None and source.offsets is None and source.dtype.kind != "f":
-        source = replace(source, gains=(scale[0],) * count, offsets=(scale[1],) * count if scale[1] else None)
+        gains, offsets = (scale[0],) * count, (scale[1],) * count if scale[1] else None
+        source = replace(source, gains=gains, offsets=offsets, product_scaled_bands=tuple(range(count)))
     if wavelength:
         wavelength = calibration.wavelengths_nm.get(band.layer, wavelength)
         source = replace(source, wavelengths_nm=(float(wavelength),) * count)

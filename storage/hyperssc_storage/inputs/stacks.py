@@ -146,6 +146,10 @@ def _is_among(file: Source, files: Sequence[Source]) -> bool:
 def _described(files: Sequence[Source]) -> tuple[Source, dict[int, str]]:
     """The stack's bands, before it has a grid; and those among them that are no part of the spectra."""
     owners = [(file, band) for file in files for band in range(file.shape[2])]
+
+    def places(field: str) -> tuple[int, ...]:
+        return tuple(index for index, (file, band) in enumerate(owners) if band in getattr(file, field))
+
     ancillary = ancillary_by_name([stem_of(file.name) for file, _ in owners])
     for index, (file, band) in enumerate(owners):
         if band in file.ancillary_bands:
@@ -163,10 +167,11 @@ def _described(files: Sequence[Source]) -> tuple[Source, dict[int, str]]:
         gains=_joined(files, "gains", 1.0),
         offsets=_joined(files, "offsets", 0.0),
         wavelengths_nm=_joined(files, "wavelengths_nm", 0.0) if has_wavelengths else None,
-        bad_bands=tuple(index for index, (file, band) in enumerate(owners) if band in file.bad_bands),
+        bad_bands=places("bad_bands"),
         ortho=next((file for file in files if file.georeference.transform or file.ortho), files[0]).ortho,
         files=tuple(dict.fromkeys(path for file in files for path in file.files)),
-        named_bands=tuple(index for index, (file, band) in enumerate(owners) if band in file.named_bands),
+        named_bands=places("named_bands"),
+        product_scaled_bands=places("product_scaled_bands"),
         keep_fill=all(file.keep_fill for file in files),
         band_names=_band_names(files),
         is_product=any(file.is_product for file in files),
