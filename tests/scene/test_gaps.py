@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import hyperssc
 from hyperssc._scene.gaps import GapFiller
 from hyperssc._scene.notes import dominant_band_notes
 from hyperssc._scene.survey import conform, survey_source
@@ -100,3 +101,29 @@ def test_a_band_in_other_units_is_named():
         survey = surveyed(cube * np.r_[1, 1, factor, 1, 1, 1])
         notes = dominant_band_notes(survey.scene, survey.sample)
         assert len(notes) == count and all("--drop-bands 3" in note for note in notes)
+
+
+def test_gaps_are_mapped_with_less_confidence_by_cluster_apply_and_a_campaign(client, tmp_path):
+    cube, truth = stripes(12), np.indices((48, 60))[1] // 20 + 1
+    seen = clouded(cube)
+    for name, values in (("clear", cube), ("clouded", seen)):
+        np.save(tmp_path / f"{name}.npy", values)
+    fill = {"gaps": "fill", "client": client}
+    clear = hyperssc.cluster(cube, 3, store=tmp_path / "clear.zarr", client=client)
+    campaign = hyperssc.cluster(
+        [tmp_path / "clear.npy", tmp_path / "clouded.npy"], 3, store=f"{tmp_path}/all/", **fill
+    )
+    for result in (
+        hyperssc.cluster(seen, 3, **fill),
+        hyperssc.apply(clear, seen, **fill),
+        campaign["clouded"],
+    ):
+        assert hyperssc.score(result, truth)["oa"] > 0.98
+        share = result.confidence.values / np.isfinite(seen).mean(axis=2)
+        assert share.max() < 1.001 and np.median(share) > 0.8
+    assert hyperssc.score(hyperssc.cluster(seen, 3, method="kmeans", **fill), truth)["oa"] > 0.98
+
+    seen[..., 3:6] = np.nan  # A date that is all cloud is filled from the model's own scene.
+    assert hyperssc.score(hyperssc.apply(clear, seen, **fill), truth)["oa"] > 0.98
+    with pytest.raises(ValueError, match="gaps="):
+        hyperssc.apply(clear, seen, client=client)

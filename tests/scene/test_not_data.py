@@ -149,6 +149,13 @@ def test_weak_noise_hot_pixels_other_units_and_shuffled_pixels_keep_their_bands(
     assert len(surveyed(random.permutation(cube.reshape(-1, 8)).reshape(cube.shape)).scene.bands) == 8
 
 
+def test_rough_ground_is_no_noise():
+    random = np.random.default_rng(1)
+    relief = np.sin(Y / 9 + X / 7)[..., None] * 1.6
+    cube = 6 + relief + random.normal(size=(48, 60, 8)) * np.r_[np.ones(7), 2.2]
+    assert len(surveyed(cube).scene.bands) == 8
+
+
 def test_noise_is_judged_in_physical_units():
     cube = stripes(8)
     cube[..., 1] = np.random.default_rng(1).normal(5e4, 1e4, (48, 60))

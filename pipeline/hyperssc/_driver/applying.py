@@ -2,8 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hyperssc_storage.core.errors import InputError
-from hyperssc_storage.core.messages import option
+from hyperssc_storage.core.messages import message_of, option
 from hyperssc_storage.core.source import Source
 from hyperssc_storage.stores.result_store import Draft, Result
 
@@ -11,10 +13,13 @@ from .._methods.table import method_named
 from .._scene.survey import Survey, conform, without_band_fills
 from .._steps.settings import Settings
 from .band_matching import lacking_bands, match_bands
+from .relabelling.spectra import SAMPLE
 from .request import AppliedModel, Request
 
 if TYPE_CHECKING:
     from .._methods.auto.model import Model
+
+_SPECTRA_KEPT = 4096
 
 
 def model_in(result: Result) -> "Model | None":
@@ -38,7 +43,7 @@ def stored_model(result: Result) -> AppliedModel:
             "the first scene with " + option("--method", "auto") + "."
         )
     colours = {int(number): text for number, text in attributes.get("class_colours", {}).items()}
-    return AppliedModel(model, result.labels.fingerprint, result.class_names, colours)
+    return AppliedModel(model, result.labels.fingerprint, result.class_names, colours, _some_spectra(result))
 
 
 def request_to_apply(
@@ -53,7 +58,20 @@ def request_to_apply(
 
 def read_as_model(survey: Survey, applied: AppliedModel) -> Survey:
     model, bands = applied.model, tuple(applied.model.bands.tolist())
-    conformed = conform(survey if model.masks_band_fills else without_band_fills(survey), bands, model.unit)
+    survey = survey if model.masks_band_fills else without_band_fills(survey)
+    conformed = conform(survey, bands, model.unit, applied.spectra)
     if not len(conformed.sample):
-        raise lacking_bands(survey.scene.source, sorted(set(bands) - set(survey.scene.bands)) or list(bands))
+        source = survey.scene.source
+        error = lacking_bands(source, sorted(set(bands) - set(survey.scene.bands)) or list(bands))
+        if source.fill_gaps or applied.spectra is None:
+            raise error
+        raise InputError(message_of(error) + " Or pass " + option("--gaps", "fill") + " to estimate them.")
     return conformed
+
+
+def _some_spectra(result: Result) -> np.ndarray | None:
+    if SAMPLE not in result:
+        return None
+    sample = result.values(SAMPLE)
+    spectra = sample[sample.any(axis=2)]
+    return spectra[:: 1 + len(spectra) // _SPECTRA_KEPT].astype(np.float32)

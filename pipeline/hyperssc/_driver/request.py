@@ -7,6 +7,8 @@ from functools import cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hyperssc_storage.core.source import LabelRaster, Source
 from hyperssc_storage.core.windows import TILE_SIZE
 
@@ -27,6 +29,8 @@ class AppliedModel:
     fingerprint: str
     class_names: dict[int, str]
     class_colours: dict[int, str]
+    spectra: np.ndarray | None
+    """(pixel, band): a few of the result's own scene. Format 1 kept none."""
 
 
 @dataclass(frozen=True)

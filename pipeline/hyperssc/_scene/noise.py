@@ -21,7 +21,7 @@ def noisy_bands(source: Source, pixels: np.ndarray, neighbours: np.ndarray, band
     step = -(-len(pixels) // _MOST_PAIRS) | 1  # Odd, since pairs run down and across by turns.
     pairs = np.stack([pixels[::step], neighbours[::step]]).take(bands, axis=2)
     pairs = pairs[:, (pairs[0] != pairs[1]).any(axis=1) & pairs[1].any(axis=1)].astype(float)
-    if pairs.shape[1] < _LEAST_PAIRS:
+    if pairs.shape[1] < _LEAST_PAIRS or source.is_product:
         return []
     if source.gains is not None:
         pairs *= np.take(source.gains, bands)
@@ -35,7 +35,10 @@ def noisy_bands(source: Source, pixels: np.ndarray, neighbours: np.ndarray, band
         return []  # The pixels are in no order, or too coarse for a picture.
     level = np.median(np.abs(pairs[0][:, pictures]))
     wild = spread > max(np.quantile(spread[pictures], 0.9), _LEAST_SPREAD * level)
-    return np.compress(wild & (correlation < _MOST_FOR_NOISE), bands).tolist()
+    # Rugged ground in coarse pixels lowers every band's correlation.
+    return np.compress(
+        wild & (correlation < _MOST_FOR_NOISE * np.median(correlation[pictures])), bands
+    ).tolist()
 
 
 def _correlation(pairs: np.ndarray) -> np.ndarray:

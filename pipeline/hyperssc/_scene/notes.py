@@ -76,12 +76,17 @@ def _band_notes(scene: Scene, sample: PixelSample, suspect: Mapping[str, Sequenc
             yield f"Dropped bands {band_ranges(dropped)} ({why}): {share} of the bands." + remedies.get(
                 why, ""
             )
-    for band in sorted(set(source.ancillary_bands) & set(source.bad_bands)):
-        name = source.ancillary_bands[band]
-        why = f"{name}: not a measurement"
-        if name == ALPHA and source.mask is not None:
-            why = f"alpha: pixels where it is 0 are masked; masks take {_of_scene(sample.masked_share)}"
-        yield f"Dropped band {band + 1} ({why}). To use it, list it in " + option("--bands") + "."
+    ancillary = {
+        band: name for band, name in sorted(source.ancillary_bands.items()) if band in source.bad_bands
+    }
+    if ancillary:
+        names = ", ".join(dict.fromkeys(ancillary.values()))
+        dropped_text = (
+            f"{band_ranges(list(ancillary))} ({names}): {percent(len(ancillary) / source.shape[2])}"
+        )
+        yield f"Dropped bands {dropped_text} of the bands. To use one, name it in " + option("--bands") + "."
+    if ALPHA in ancillary.values() and source.mask is not None:
+        yield f"Pixels with an alpha of 0 are masked. Masks take {_of_scene(sample.masked_share)}."
     if kept := sorted(set(suspect[NOISE]) & used):
         noisy = f"Bands {band_ranges(kept)} look like noise, but are listed in "
         yield noisy + option("--bands") + " or by the model."
@@ -89,7 +94,7 @@ def _band_notes(scene: Scene, sample: PixelSample, suspect: Mapping[str, Sequenc
 
 def _fill_notes(scene: Scene, sample: PixelSample, gaps: np.ndarray) -> Iterator[str]:
     source, bands = scene.source, list(scene.bands)
-    if len(set(source.band_nodata or ())) > 1:
+    if source.band_nodata and len({source.band_nodata[band] for band in bands}) > 1:
         by_band = declared_band_fills(source)
         values = "; ".join(f"{fill.value:g} in bands {band_ranges(fill.bands)}" for fill in by_band)
         yield f"No-data differs by band: {values}. " + option("--nodata") + " gives one value for all."

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hyperssc_storage.access.readers import skipping
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import Message, option
 from hyperssc_storage.core.source import Source
@@ -61,6 +62,7 @@ def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
             + option("--drop-bands")
             + "."
         )
+    source = replace(source, reader=skipping(source.reader, source.bad_bands))
     ahead = read_ahead(source)
     pixels = sample_pixels(ahead, declared, exhaustive)
     sample, fills, band_fills = (pixels, [], []) if source.keep_fill else _find_fill(ahead, pixels, declared)
@@ -77,10 +79,15 @@ def survey_source(source: Source, *, exhaustive: bool = True) -> Survey:
     return Survey(scene, spectra[valid], share, notes, sample.windows, suspect, pixels)
 
 
-def conform(survey: Survey, bands: tuple[int, ...], unit: float) -> Survey:
-    """The survey of a scene that is to be read as another one was. Its notes are of that reading."""
+def conform(survey: Survey, bands: tuple[int, ...], unit: float, earlier: np.ndarray | None = None) -> Survey:
+    """The survey of a scene that is to be read as another one was. Its notes are of that reading.
+
+    `earlier` spectra (pixel, band) of the other scene show how to fill a band that this one all but lacks.
+    """
     assert survey.pixels is not None
-    scene = _with_gap_filler(replace(survey.scene, bands=bands, unit=unit, gap_filler=None), survey.pixels)
+    scene = _with_gap_filler(
+        replace(survey.scene, bands=bands, unit=unit, gap_filler=None), survey.pixels, earlier
+    )
     windows = survey.windows[:WINDOWS]
     read = replace(scene, source=prefetched(scene.source, windows)).read
     parts = [spectra[valid][:: 1 + valid.sum() // PIXELS_A_WINDOW] for spectra, valid in map(read, windows)]
@@ -152,14 +159,15 @@ def _cheaper_to_drop(missing: np.ndarray, bands: list[int]) -> list[int]:
     return sorted(order[: (saved * (len(bands) - np.arange(most + 1)) - lost).argmax()].tolist())
 
 
-def _with_gap_filler(scene: Scene, sample: PixelSample) -> Scene:
+def _with_gap_filler(scene: Scene, sample: PixelSample, earlier: np.ndarray | None = None) -> Scene:
     """If it is asked for. A band without any value cannot be filled, and then leaves no pixel valid."""
     if not scene.source.fill_gaps:
         return scene
     spectra, gaps, has_data = scene.with_gaps(sample.stored)
-    if gaps[has_data].all(axis=0).any():
-        return scene
-    return replace(scene, gap_filler=GapFiller.fit(spectra[has_data], gaps[has_data]))
+    spectra, gaps = spectra[has_data], gaps[has_data]
+    if earlier is not None and ((~gaps).sum(axis=0) < _LEAST_PRESENT_TO_FILL * len(gaps)).any():
+        spectra, gaps = earlier, np.zeros(earlier.shape, bool)
+    return scene if gaps.all(axis=0).any() else replace(scene, gap_filler=GapFiller.fit(spectra, gaps))
 
 
 def require_distinct_pixels(survey: Survey, count: int) -> None:
