@@ -35,7 +35,7 @@ def test_a_result_store_scores_exports_reports_and_applies(
 ):
     result = FIXTURES.with_name(version) / name
     labels = stored(result)
-    assert hyperssc.score(result, expected["truth"])["oa"] == 1
+    assert hyperssc.score(result, expected["truth"], match="best")["oa"] == 1
     means = [expected["cube"][labels == number, 0].mean() / 1e4 for number in stored(result, "cluster")]
     np.testing.assert_allclose(stored(result, "spectra")[:, 0], means, rtol=1e-5)
 

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 import typer
 
@@ -73,6 +74,8 @@ def test_examples_run(page, user_files, tmp_path, monkeypatch, client):
     command = typer.main.get_command(_app)
     if page.name == "report.md":  # It starts from a result.
         command.main(["cluster", "scene.hdr", "-k", "4", "-o", "map.zarr"], standalone_mode=False)
+    if page.name == "accuracy.md":  # It starts from a map with names.
+        hyperssc.cluster("scene.hdr", labels="answers.csv", store="map.zarr", client=client)
     for example in examples(page):
         if isinstance(example, str):
             exec(example, {"client": client, "hyperssc": hyperssc})
@@ -86,6 +89,9 @@ def test_examples_run(page, user_files, tmp_path, monkeypatch, client):
                 or "--dry-run" in example
                 or Path(example[example.index("-o") + 1]).exists()
             )
+            if example[1] == "sample":  # The user's part.
+                points = pandas.read_csv(example[-1])
+                points.assign(**{"class": points.cluster}).to_csv(example[-1], index=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -15,6 +15,8 @@ from hyperssc_storage.labels.text import counted, listed
 from .cases import Comparison, count_cases, shapes_on_no_data
 from .names import Names, class_keys, has_names, merged_names, names_of
 
+# What another pairing of the numbers would add to the overall accuracy.
+_SIGN_OF_OTHER_NUMBERS = 0.1
 _LEFT_OUT = {"trained": "that trained the map", "masked": "outside the map's own mask"}
 
 
@@ -50,7 +52,12 @@ def score_scenes(scenes: Sequence[Comparison], by_name: Sequence[bool]) -> dict[
         "left_out": left_out,
     }
     notes = [note for scene in scenes for note in shapes_on_no_data(scene)]
-    notes += _notes(scores, base_name(scenes[0].truth.name), has_names(names[0]), has_names(truth_names))
+    if by_name[0] and not (has_names(names[0]) and has_names(truth_names)):
+        best = _is_right(truth, cases[:, 1], _best_match(*_contingency(truth, cases[:, 1], counts)))
+        is_doubtful = counts[best].sum() / counts.sum() - scores["oa"] > _SIGN_OF_OTHER_NUMBERS
+        if is_doubtful or has_names(names[0]) or has_names(truth_names):
+            notes.append(_by_number_note(is_doubtful))
+    notes += _notes(scores, base_name(scenes[0].truth.name))
     for note in notes:
         logging.getLogger("hyperssc").warning("%s", note)
     scores["notes"] = list(dict.fromkeys([*(note for scene in scenes for note in scene.notes), *notes]))
@@ -87,20 +94,27 @@ def _accuracies(
     }
 
 
-def _notes(scores: dict[str, Any], truth: str, map_has_names: bool, truth_has_names: bool) -> list[str]:
+def _by_number_note(is_doubtful: bool) -> str:
+    return (
+        "The map and the truth do not both name their classes, so they were compared by number. "
+        + (
+            "They seem to be numbered differently, which makes this score far too low: "
+            if is_doubtful
+            else "If they are numbered differently, "
+        )
+        + "name the classes of both, or pass "
+        + option("--match", "best")
+        + "."
+    )
+
+
+def _notes(scores: dict[str, Any], truth: str) -> list[str]:
     labelled = scores["pixels"] + sum(scores["left_out"].values())
     notes = [
         f"Left out {counted(count, 'pixel')} of {truth} ({count / labelled:.1%}) {_LEFT_OUT[reason]}."
         for reason, count in scores["left_out"].items()
         if count
     ]
-    if scores["match"] == "names" and map_has_names != truth_has_names:
-        notes.append(
-            f"{truth if map_has_names else 'The map'} names no class, so classes were compared by number. "
-            "If the two are numbered differently, name its classes, or pass "
-            + option("--match", "best")
-            + "."
-        )
     for side, names in (("the map", scores["only_in_map"]), (truth, scores["only_in_truth"])):
         if names:
             notes.append(f"Only {side} has {listed(names)}: those pixels count as wrong.")

@@ -10,6 +10,7 @@ from ..core.limits import MAX_CLASS
 from ..core.palette import palette
 from ..core.source import LabelRaster, OrthoGrid, Reader
 from ..core.windows import TILE_SIZE, Window
+from .names import printable
 
 _STRIP_PIXELS = 1 << 24
 _READ_COLUMNS = 8 * TILE_SIZE
@@ -31,12 +32,8 @@ class ClassMap:
 
     @property
     def names(self) -> dict[int, str]:
-        """Each on one line, without the control characters that headers and XML cannot hold."""
         given = self.labels.class_names
-        printable = {
-            n: "".join(c if c.isprintable() else " " for c in given.get(n, "")) for n in self.classes
-        }
-        return {number: " ".join(name.split()) or f"Cluster {number}" for number, name in printable.items()}
+        return {number: printable(given.get(number, "")) or f"Cluster {number}" for number in self.classes}
 
     @property
     def colours(self) -> np.ndarray:

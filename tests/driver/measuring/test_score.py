@@ -30,6 +30,8 @@ def test_names_of_one_side_are_listed_and_one_name_is_one_class(named):
 def test_without_names_numbers_are_compared(named):
     scores = hyperssc.score(named([[2, 2, 2, 1, 1, 3]]), TRUTH, match="names")
     assert scores["oa"] == pytest.approx(1 / 6) and "by number" in scores["notes"][0]
+    assert "--match best" in hyperssc.score(4 - TRUTH, TRUTH, match="names")["notes"][0]
+    assert not hyperssc.score(TRUTH, TRUTH, match="names")["notes"]
     with pytest.raises(ValueError, match="names or best"):
         hyperssc.score(TRUTH, TRUTH, match="name")
 
