@@ -1,24 +1,18 @@
 """The functions that measure a finished map."""
 
 import operator
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.errors import InputError
 
-from .._driver.measuring.maps import Map, map_of_results, open_whole_map
-from .._driver.result_folders import Results, one_campaign, open_results
 from .arguments import (
     Location,
-    is_location,
     names_arguments,
-    open_result,
     running_on,
     temporary_folder,
     temporary_store,
 )
+from .map_arguments import as_datasets, as_given, opened_map
 
 if TYPE_CHECKING:
     import distributed
@@ -164,37 +158,11 @@ def change(
         stem. ``attrs["change"]`` is its from-to table, with the keys of ``hyperssc change --json``.
     """
     from .._driver.measuring import change as driver
-    from .._run.progress import Progress
+    from .._run.progress import library_progress
 
     with opened_map(before) as earlier, opened_map(after) as later, running_on(client) as choice:
         location = as_given(store) or (temporary_folder() if earlier.is_campaign else temporary_store())
-        made = driver.change(earlier, later, location, choice, Progress(), command=[], overwrite=overwrite)
-    return as_datasets(made.results)
-
-
-def as_datasets(results: Results) -> "xarray.Dataset | dict[str, xarray.Dataset]":
-    datasets = {stem: result.to_xarray() for stem, result in results.items()}
-    return datasets.get(None, datasets)
-
-
-def opened_results(result: Any) -> Results:
-    """Of a result or its store; or of a campaign's folder, or the dictionary that `cluster` gave for it."""
-    if is_location(result):
-        return open_results(os.fspath(result))
-    if isinstance(result, dict) and result:
-        return one_campaign({stem: open_result(result[stem]) for stem in sorted(result)})
-    return {None: open_result(result)}
-
-
-@contextmanager
-def opened_map(result: Any) -> Iterator[Map]:
-    yield (
-        map_of_results(opened_results(result))
-        if isinstance(result, dict)
-        else open_whole_map(as_given(result))
-    )
-
-
-def as_given(value: Any) -> Any:
-    """A path as text, and anything else as it is."""
-    return os.fspath(value) if is_location(value) else value
+        made = driver.change(
+            earlier, later, location, choice, library_progress(), command=[], overwrite=overwrite
+        )
+    return as_datasets(made.results, before)

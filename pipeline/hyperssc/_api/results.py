@@ -7,9 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.errors import InputError
 
-from .arguments import Location, is_location, names_arguments, open_result, running_on, temporary_store
+from .arguments import (
+    Location,
+    is_location,
+    names_arguments,
+    open_result,
+    running_on,
+    temporary_folder,
+    temporary_store,
+)
 from .held_results import as_shown, open_model, store_behind
-from .own_grid import dataset_of
+from .map_arguments import as_datasets, as_given, opened_results
 
 if TYPE_CHECKING:
     import distributed
@@ -66,7 +74,7 @@ def suggest(
 
 @names_arguments
 def relabel(
-    result: "xarray.Dataset | Location",
+    result: "xarray.Dataset | dict[str, xarray.Dataset] | Location",
     store: Location | None = None,
     *,
     table: Location | Mapping[int, str | tuple[str, str]] | None = None,
@@ -74,15 +82,15 @@ def relabel(
     min_pixels: int | None = None,
     client: "distributed.Client | None" = None,
     overwrite: bool = False,
-) -> "xarray.Dataset":
+) -> "xarray.Dataset | dict[str, xarray.Dataset]":
     """Split a result's clusters, name and merge them, and remove specks, in that order.
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result, or its store. It is left as it is.
+    result : xarray.Dataset, dict or path
+        A result or its store, or a campaign's results or their folder. It is left as it is.
     store : path, optional
-        Where to keep the new result. Without it, that lives in a temporary folder until Python exits.
+        Where to keep the new result, or a folder for a campaign's. By default it lasts until Python exits.
     table : path or mapping, optional
         A CSV file with the columns `cluster`, `class_name` and optionally `colour`; or a name, or a
         (name, colour) pair, by cluster number. Clusters with one name merge, under the lowest number.
@@ -98,7 +106,7 @@ def relabel(
 
     Returns
     -------
-    xarray.Dataset
+    xarray.Dataset or dict
         The new result, as `cluster` gives one. `apply` carries its names, merges and splits.
 
     Raises
@@ -111,32 +119,46 @@ def relabel(
     from .._driver.outputs import refuse_own_input
     from .._driver.relabelling import drive
     from .._driver.relabelling.changes import checked_changes
-    from .._driver.rereading import inputs_of
+    from .._driver.result_folders import files_behind
+    from .._driver.result_outputs import ResultOutputs
     from .._run.progress import library_progress
 
-    opened = open_result(result)
+    results = opened_results(result)
     if not isinstance(split or {}, Mapping):
         raise InputError(f"split takes the parts by cluster number, as in {{3: 2}}, not {split!r}.")
     splits = {_whole(number, "split"): _whole(parts, "split") for number, parts in (split or {}).items()}
     least = None if min_pixels is None else _whole(min_pixels, "min_pixels")
-    changes = checked_changes(opened, None if table is None else _table_rows(table), splits, least)
-    location = _path(store, "store") or temporary_store()
-    refuse_own_input([location], [opened.store.location, *inputs_of(opened)])
+    rows = None if table is None else _table_rows(table)
+    changes = checked_changes(next(iter(results.values())), rows, splits, least)
+    location, inputs = _path(store, "store"), files_behind(results)
+    if None in results:
+        stores: Mapping[str | None, str] = {None: location or temporary_store()}
+        refuse_own_input(stores.values(), inputs)
+    else:
+        stores = ResultOutputs.of(
+            location or temporary_folder(), list(results), inputs, overwrite=overwrite
+        ).stores
     with running_on(client) as choice:
         new = drive.relabel(
-            opened, changes, location, choice, library_progress(), command=[], overwrite=overwrite
+            results, changes, stores, choice, library_progress(), command=[], overwrite=overwrite
         )
-    return dataset_of(new, result["labels"] if "labels" in getattr(result, "data_vars", ()) else None)
+    return as_datasets(new, result)
 
 
 @names_arguments
-def export(result: "xarray.Dataset | Location", output: Location, *, overwrite: bool = False) -> None:
+def export(
+    result: "xarray.Dataset | dict[str, xarray.Dataset] | Location",
+    output: Location,
+    *,
+    overwrite: bool = False,
+) -> None:
     """Write a result's map, polygons or spectra for other tools.
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result or its store; a slice or an edit of one; or a map of class numbers, as from `predict`.
+    result : xarray.Dataset, dict or path
+        A result or its store; a slice or an edit of one; or a map of class numbers, as from `predict`. Or a
+        campaign's results or their folder: spectra and polygons go into one file, and maps into one each.
     output : path
         Its ending gives the format: .tif, .hdr, .png or .npy for the map, .gpkg for its patches as
         polygons, .csv or .sli for the clusters' spectra, .nc for the map, its confidence and the spectra.
@@ -150,24 +172,24 @@ def export(result: "xarray.Dataset | Location", output: Location, *, overwrite: 
     RuntimeError
         If the file cannot be written. What was at `output` is then unchanged.
     """
-    from hyperssc_storage.exports import check_export_path
-
-    from .._driver.exporting import export_result
+    from .._driver import exporting
     from .._driver.outputs import refuse_own_input
     from .._driver.rereading import inputs_of
 
     destination = os.fspath(output)
+    if not hasattr(result, "coords"):
+        exporting.export(opened_results(result), destination, overwrite=overwrite)
+        return
     of_spectra = destination.lower().endswith((".csv", ".sli"))
     if (stored := open_model(result) if of_spectra else store_behind(result)) is not None:
         refuse_own_input([destination], inputs_of(stored))
-    check_export_path(destination, overwrite=overwrite)
     with as_shown(result, listed_only=of_spectra) as shown:
-        export_result(shown, destination)
+        exporting.export({None: shown}, destination, overwrite=overwrite)
 
 
 @names_arguments
 def report(
-    result: "xarray.Dataset | Location",
+    result: "xarray.Dataset | dict[str, xarray.Dataset] | Location",
     output: Location,
     *,
     truth: Any = None,
@@ -178,10 +200,10 @@ def report(
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result, or its store.
+    result : xarray.Dataset, dict or path
+        A result or its store, or a campaign's results or their folder.
     output : path
-        The page, ending in .html.
+        The page, ending in .html. A campaign's links to one for each scene, NAME-STEM.html.
     truth : path, array or data frame, optional
         Known classes, as `score` takes them. The page then shows the accuracy.
     class_field : str, optional
@@ -194,12 +216,15 @@ def report(
     ValueError
         For a mistake in the arguments.
     """
-    from .._driver.label_inputs import open_beside
-    from .._report import write_report
+    from .._report.campaign import write_reports
 
-    opened = open_result(result)
-    reference = None if truth is None else open_beside(opened, truth, "truth", class_field=class_field)
-    write_report(opened, os.fspath(output), truth=reference, overwrite=overwrite)
+    write_reports(
+        opened_results(result),
+        os.fspath(output),
+        truth=as_given(truth),
+        class_field=class_field,
+        overwrite=overwrite,
+    )
 
 
 @names_arguments

@@ -5,7 +5,7 @@ from typing import Any
 
 from .._driver.measuring import scoring
 from .arguments import names_arguments
-from .measuring import as_given, opened_map
+from .map_arguments import as_given, opened_map
 
 
 @names_arguments
@@ -58,7 +58,7 @@ def score(
     0.75
     """
     with ExitStack() as stack:
-        if hasattr(against, "data_vars"):
+        if isinstance(against, dict) or hasattr(against, "data_vars"):
             against = stack.enter_context(opened_map(against))
         return scoring.score(
             stack.enter_context(opened_map(result)),

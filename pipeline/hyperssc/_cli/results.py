@@ -76,7 +76,7 @@ def relabel(
     from .._driver.relabelling import drive
     from .._run.progress import visible_progress
 
-    new = drive.relabel_results(
+    new = drive.relabel(
         results,
         changes,
         outputs.stores,
@@ -101,7 +101,7 @@ def export(
             "-o",
             "--output",
             metavar="FILE",
-            help="A .tif, .hdr, .png or .npy map, .gpkg polygons, or .csv or .sli (ENVI) spectra.",
+            help="A .tif, .hdr, .nc, .png or .npy map, .gpkg polygons, or .csv or .sli (ENVI) spectra.",
         ),
     ],
     overwrite: flag.Overwrite = False,

@@ -11,6 +11,7 @@ from hyperssc_storage.exports import (
     SPECTRA_WRITERS,
     check_export_path,
     export_labels,
+    export_netcdf,
     export_scene_polygons,
     export_spectra,
 )
@@ -47,6 +48,8 @@ def export(results: Results, output: str, *, overwrite: bool) -> list[str]:
 def export_result(result: Result, destination: str) -> None:
     if suffix_of(absolute(destination)) in SPECTRA_WRITERS:
         _export_spectra([result], destination)
+    elif suffix_of(absolute(destination)) == ".nc":
+        export_netcdf(result, destination)
     else:
         classes, colours = result.values("cluster").tolist(), result.class_colours
         export_labels(result.labels, destination, classes=classes, ortho=result.ortho, colours=colours)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from hyperssc_storage.access.files import base_name
-from hyperssc_storage.core.messages import option
+from hyperssc_storage.core.messages import command, option
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.labels.text import counted, listed
 
@@ -102,7 +102,9 @@ def _by_number_note(is_doubtful: bool) -> str:
             if is_doubtful
             else "If they are numbered differently, "
         )
-        + "name the classes of both, or pass "
+        + "name the classes of both, or use "
+        + command("score")
+        + " with "
         + option("--match", "best")
         + "."
     )

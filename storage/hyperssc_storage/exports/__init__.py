@@ -11,7 +11,8 @@ from ..core.errors import InputError
 from ..core.locations import absolute, is_url, redact, require_bucket
 from ..core.messages import option
 from ..core.source import LabelRaster, OrthoGrid
-from . import envi, geotiff, npy, png, polygons, spectra_csv, spectral_library
+from ..stores.result_store import Result
+from . import envi, geotiff, netcdf, npy, png, polygons, spectra_csv, spectral_library
 from .class_map import ClassMap, class_map_of
 from .signatures import is_edited
 from .staging import Staging, staged
@@ -31,11 +32,12 @@ FORMATS = {
     ".png": ExportFormat(png.write, png.is_ours),
     ".npy": ExportFormat(npy.write, npy.is_ours),
     ".gpkg": ExportFormat(polygons.write, polygons.is_ours),
+    ".nc": ExportFormat(None, netcdf.is_ours),
     ".csv": ExportFormat(None, spectra_csv.is_ours),
     ".sli": ExportFormat(None, spectral_library.is_ours),
 }
 SPECTRA_WRITERS = {".csv": spectra_csv.write, ".sli": spectral_library.write}
-MAP_SUFFIXES = tuple(suffix for suffix, entry in FORMATS.items() if entry.write_map)
+MAP_SUFFIXES = tuple(suffix for suffix in FORMATS if suffix not in SPECTRA_WRITERS)
 
 
 def export_labels(
@@ -57,6 +59,13 @@ def export_labels(
     class_map = class_map_of(labels, classes, ortho, colours or {})
     with staged(location) as staging:
         write(class_map, staging)
+
+
+def export_netcdf(result: Result, destination: str) -> None:
+    """Unlike the other maps, it holds the confidence and the spectra too."""
+    class_map = class_map_of(result.labels, result.values("cluster").tolist(), result.ortho, {})
+    with staged(absolute(destination)) as staging:
+        netcdf.write(class_map, staging, result)
 
 
 def export_scene_polygons(class_maps: Mapping[str, ClassMap], destination: str) -> None:

@@ -24,6 +24,8 @@ def export_table(
     """Rows begin with a class and its name. Without `overwrite`, only figures are replaced."""
     from . import check_export_path
 
+    rows = [[_rounded(value) if isinstance(value, float) else value for value in row] for row in rows]
+
     def has_same_text(location: str) -> bool:
         head = read_bytes(location, 0, _MOST_BYTES).decode("utf-8-sig", "replace")
         return _without_figures(csv.reader(head.splitlines())) == _without_figures(_cells(headings, rows))
@@ -55,6 +57,10 @@ def _cell(value: Any) -> str:
     if value is None or not math.isfinite(value):
         return ""
     return f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def _rounded(value: float) -> Decimal:
+    return Decimal(f"{value:.7g}")
 
 
 def _without_figures(rows: Iterable[list[str]]) -> list[list[str]]:

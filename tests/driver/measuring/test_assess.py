@@ -96,14 +96,12 @@ def test_named_answers_need_a_named_map(survey):
         hyperssc.assess(survey[0] / "map.zarr", points)
 
 
-def test_points_that_are_no_probability_sample_are_named(survey, client, tmp_path):
+def test_points_that_are_no_probability_sample_are_named(survey, client):
     store = survey[0] / "map.zarr"
     points = hyperssc.suggest(store, 12)
     points["class"] = points.cluster
     assert "came from `hyperssc suggest`" in str(hyperssc.assess(store, points)["notes"])
-    points.to_csv(tmp_path / "points.csv")
-    labelled = tmp_path / "labelled.zarr"
-    hyperssc.cluster(survey[0] / "scene.tif", labels=tmp_path / "points.csv", store=labelled, client=client)
+    labelled = hyperssc.cluster(survey[0] / "scene.tif", labels=points, client=client)
     assert "12 of 12 points trained the map" in str(hyperssc.assess(labelled, points)["notes"])
     points["cluster"] = points.cluster % 3 + 1
     assert "drawn from another map" in str(hyperssc.assess(store, points)["notes"])

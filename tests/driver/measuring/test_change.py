@@ -51,9 +51,7 @@ def test_unnamed_maps_need_one_model(survey, client, tmp_path):
     folder, truth = survey
     with pytest.raises(ValueError, match=r"no legend in common.*relabel.*apply"):
         hyperssc.change(folder / "map.zarr", folder / "maps", client=client)
-    applied = hyperssc.apply(folder / "maps/east.zarr", folder / "scene.tif", client=client).encoding[
-        "source"
-    ]
+    applied = hyperssc.apply(folder / "maps/east.zarr", folder / "scene.tif", client=client)
     table = hyperssc.change(applied, folder / "maps", client=client).attrs["change"]
     assert np.trace(table["pixels"]) == truth.size
     by_scene = hyperssc.change(folder / "maps", applied, tmp_path / "changes", client=client)

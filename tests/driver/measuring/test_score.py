@@ -42,9 +42,12 @@ def test_pixels_that_trained_the_map_or_are_masked_are_left_out(survey, client, 
     labels[5::10, 5:50:10] = truth[5::10, 5:50:10] % 3 + 1
     np.save(tmp_path / "mask.npy", np.broadcast_to(np.arange(60) < 50, truth.shape))
     result = hyperssc.cluster(folder / "scene.tif", labels=labels, mask=tmp_path / "mask.npy", client=client)
-    result = result.encoding["source"]
     scores = hyperssc.score(result, truth % 3 + 1)
     assert scores["left_out"] == {"trained": 20, "masked": 400} and scores["pixels"] == 1980
     assert scores["oa"] > 0.99 > 0.01 > hyperssc.score(result, truth)["oa"]
+    assert hyperssc.score(result.isel(x=slice(40, 60)), truth[:, 40:])["left_out"] == {
+        "trained": 4,
+        "masked": 400,
+    }
     with pytest.raises(ValueError, match="20 of its pixels trained the map"):
         hyperssc.score(result, labels)

@@ -21,8 +21,6 @@ from .maps import Map, MapScene
 
 _HEADINGS = "class", "class_name", "pixels", "hectares", "share"
 
-_log = logging.getLogger("hyperssc")
-
 
 @dataclass(frozen=True)
 class Areas:
@@ -37,6 +35,8 @@ class Areas:
 def areas(land_cover: Map, output: str | None, *, overwrite: bool) -> dict[str, Any]:
     refuse_own_input([output], land_cover.files)
     found = class_areas(land_cover)
+    if note := overlap_note(land_cover):
+        logging.getLogger("hyperssc").warning("%s", note)
     if output is not None:
         hectares = found.hectares or [None] * len(found.classes)
         rows = zip(found.classes, found.names, found.pixels, hectares, found.share, strict=True)
@@ -60,8 +60,6 @@ def class_areas(land_cover: Map) -> Areas:
     if not len(classes):
         raise InputError(f"{land_cover.name} gives no pixel a class: 0 means no data. Give another map.")
     sizes = (pixels if grounds[0] is None else square_metres)[classes]
-    if note := overlap_note(land_cover):
-        _log.warning("%s", note)
     return Areas(
         classes.tolist(),
         land_cover.names_of(classes.tolist()),

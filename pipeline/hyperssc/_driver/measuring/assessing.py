@@ -17,7 +17,7 @@ from ..._scoring.estimates import FEW_ANSWERS, estimate
 from ..._scoring.names import class_keys, has_names, names_of
 from ..outputs import refuse_own_input
 from .answers import Answers, read_answers
-from .areas import Areas, class_areas
+from .areas import Areas, class_areas, overlap_note
 from .maps import Map
 
 _ESTIMATED = "users", "users_ci", "producers", "producers_ci", "hectares", "hectares_ci", "share", "share_ci"
@@ -103,6 +103,8 @@ def _require_comparable(
 def _notes(
     land_cover: Map, areas: Areas, answers: Answers, names: list[str], counts: np.ndarray
 ) -> Iterator[str]:
+    if note := overlap_note(land_cover):
+        yield note
     if has_names(land_cover.class_names) != has_names(answers.names):
         yield "Only one side names its classes, so the answers were compared with the map by number."
     if others := names[len(areas.classes) :]:

@@ -28,7 +28,7 @@ from ..._version import __version__
 from ..input_stamps import InputStamps
 from ..publishing import Publisher
 from ..result_outputs import ResultOutputs
-from .areas import Areas, class_areas
+from .areas import Areas, class_areas, overlap_note
 from .maps import Map, MapScene
 from .transitions import Legend, Overlay, common_legends, overlays
 
@@ -36,6 +36,7 @@ _PREVIEW = "preview/rgb"
 _GREY = 160
 # Of white in the colour of a class that stayed, so that the changes stand out.
 _PALENESS = 0.7
+_NOTABLE_SHARE = 0.0005
 
 _Tally = tuple[Counter[int], Counter[int]]
 
@@ -153,7 +154,7 @@ def _with_one_spelling(before: Legend, after: Legend, is_before_named: bool) -> 
 def _notes(
     maps: tuple[Map, Map], areas: tuple[Areas, Areas], legends: tuple[Legend, Legend], table: dict[str, Any]
 ) -> list[str]:
-    notes = []
+    notes = list(filter(None, [overlap_note(maps[0])]))
     if not all(has_names(each.class_names) for each in maps):
         notes.append("Not both maps name their classes, so they were compared by number.")
     for own, found, legend, other in zip(maps, areas, legends, legends[::-1], strict=True):
@@ -161,7 +162,7 @@ def _notes(
         if alone := [n for n, key in zip(legend.names, legend.keys, strict=True) if key not in other.keys]:
             notes.append(f"Only {name} has {listed(alone)}, so all of that counts as change.")
         unit = "hectares" if table["hectares"] and found.hectares else "pixels"
-        if (lost := 1 - np.sum(table[unit]) / sum(getattr(found, unit))) >= 0.002:
+        if (lost := 1 - np.sum(table[unit]) / sum(getattr(found, unit))) >= _NOTABLE_SHARE:
             notes.append(f"{lost:.1%} of {name} has no class in the other map, and is left out.")
     return notes
 

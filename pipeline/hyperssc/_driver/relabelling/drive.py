@@ -38,21 +38,6 @@ _ESTIMATED = (
 
 
 def relabel(
-    result: Result,
-    changes: Changes,
-    store: str,
-    choice: ClusterChoice,
-    progress: Progress,
-    *,
-    command: list[str],
-    overwrite: bool,
-) -> Result:
-    return relabel_results(
-        {None: result}, changes, {None: store}, choice, progress, command=command, overwrite=overwrite
-    )[None]
-
-
-def relabel_results(
     results: Results,
     changes: Changes,
     stores: Mapping[str | None, str],
