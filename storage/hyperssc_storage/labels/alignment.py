@@ -81,7 +81,8 @@ def _aligned(layer: Source, role: str, grid: SceneGrid) -> Source:
 
 def _same_pixel_size(first: Georeference, second: Georeference) -> bool:
     sizes = [np.abs(each.transform)[[0, 4]] for each in (first, second) if each.transform is not None]
-    return len(sizes) == 2 and np.allclose(*sizes, 1e-3, 0) and same_system(first.crs, second.crs)
+    is_equal = len(sizes) == 2 and np.allclose(sizes[0], sizes[1], rtol=1e-3, atol=0)
+    return is_equal and same_system(first.crs, second.crs)
 
 
 def _of_equal_size(layer: Source, role: str, grid: SceneGrid) -> Source:

@@ -45,6 +45,15 @@ class ClassFields:
 
 
 def choose_fields(fields: Fields, file: str, class_field: str | None = None) -> ClassFields:
+    """Without `class_field`, the first of these that applies decides:
+
+    1. text in one of `_NAME_FIELDS`, numbers in one of `_NUMBER_FIELDS`, or both;
+    2. the only field besides identifiers;
+    3. `land_cover`, or the only field such as `land_use` or `gridcode`.
+
+    A `name` often names the plot, so `land_cover` goes before it, as does a field of step 3 whose values
+    repeat where the names do not.
+    """
     filled = {field: cells for field, cells in fields.items() if any(cells)}
     by_key = {folded(field): field for field in filled}
     numeric = {field for field, cells in filled.items() if all(map(is_number, set(cells) - {""}))}

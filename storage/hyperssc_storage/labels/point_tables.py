@@ -14,7 +14,7 @@ from .geojson import read_geojson
 from .grid import SceneGrid
 from .layers import LONGITUDE_LATITUDE, VectorLayer, cell_text
 from .placing import Placed, in_scene, place_layer, place_layers, place_pixels, points_at
-from .shape_labels import ClassChoice, ClassedShapes
+from .shape_labels import ClassChoice, ClassedShapes, of_scene
 from .tables import Table, find_header, read_table
 from .text import counted, folded, listed
 from .vector_files import VectorFile
@@ -90,14 +90,15 @@ def classed_points(table: Table, grid: SceneGrid, choice: ClassChoice, every_row
     if list(fields) == [cluster] and choice.field is None:
         fields.clear()
     classes = choice.classes(fields, len(table.rows), table.name, lambda row: f"Line {table.rows[row].line}")
-    wanted = np.array(classes.numbers) >= (0 if every_row else 1)
+    texts = {heading: table.texts(heading) for heading in _fields(table, positions)}
+    wanted = of_scene(texts, len(table.rows), grid) & (every_row | (np.array(classes.numbers) > 0))
     placed = _place(table.where(wanted.tolist()), grid, *pairs, is_suggested=cluster is not None)
     geometries = np.full(len(table.rows), None, object)
     geometries[wanted] = placed.geometries
     return ClassedShapes(
         replace(placed, geometries=geometries, notes=table.notes + placed.notes),
         classes,
-        {heading: table.texts(heading) for heading in _fields(table, positions)},
+        texts,
         table.name,
         (_content(table), choice.field),
         "point",

@@ -82,7 +82,10 @@ class ClassedShapes:
     """What to check if nothing lies in the scene."""
 
     def labels(self, grid: SceneGrid) -> LabelRaster:
-        numbers, own = np.array(self.classes.numbers, np.int32), self._of_scene(grid)
+        numbers, own = (
+            np.array(self.classes.numbers, np.int32),
+            of_scene(self.fields, len(self.classes.numbers), grid),
+        )
         used = own & (numbers > 0) & np.not_equal(self.placed.geometries, np.array(None))
         shapes = replace(self.placed, geometries=self.placed.geometries[used])
         reader, inside = burn(shapes, numbers[used], grid)
@@ -104,7 +107,10 @@ class ClassedShapes:
     def points(self, grid: SceneGrid) -> LabelledPoints:
         import shapely
 
-        own, via_lookup = self._of_scene(grid), self.placed.by_coordinates and grid.is_swath
+        own, via_lookup = (
+            of_scene(self.fields, len(self.classes.numbers), grid),
+            self.placed.by_coordinates and grid.is_swath,
+        )
         if (shapely.get_dimensions(self.placed.geometries) > 0).any():
             raise InputError(f"{self.file} holds polygons or lines. Give single points.")
         parts, owners = single_parts(np.where(own, self.placed.geometries, np.array(None)))
@@ -121,14 +127,6 @@ class ClassedShapes:
         rows, columns = pixels.T
         return LabelledPoints(
             self.file, rows, columns, numbers, names, fields, notes, has_numbers, self.placed.by_coordinates
-        )
-
-    def _of_scene(self, grid: SceneGrid) -> np.ndarray:
-        if grid.stem is None or (field := _scene_field(self.fields)) is None:
-            return np.ones(len(self.classes.numbers), bool)
-        # A spreadsheet takes the zeros off "007".
-        return np.array(
-            [cell.lstrip("0") == grid.stem.lstrip("0") or not cell for cell in self.fields[field]]
         )
 
     def _notes(self, own: np.ndarray, used: np.ndarray, inside: np.ndarray) -> tuple[str, ...]:
@@ -191,6 +189,14 @@ def classed_features(file: VectorFile, grid: SceneGrid, choice: ClassChoice, rol
         "shape",
         f"the layer's coordinate system ({systems})",
     )
+
+
+def of_scene(fields: Fields, count: int, grid: SceneGrid) -> np.ndarray:
+    """Which shapes are not said to be in another scene of a campaign."""
+    if grid.stem is None or (field := _scene_field(fields)) is None:
+        return np.ones(count, bool)
+    # A spreadsheet takes the zeros off "007".
+    return np.array([cell.lstrip("0") == grid.stem.lstrip("0") or not cell for cell in fields[field]])
 
 
 def _scene_field(fields: Fields) -> str | None:

@@ -1,5 +1,7 @@
 """Arrays and data frames as labels and masks."""
 
+from dataclasses import replace
+
 import geopandas
 import numpy as np
 import pandas
@@ -120,3 +122,13 @@ def test_a_cube_whose_coordinates_are_corners_and_a_coarser_mask():
     np.testing.assert_array_equal(read_all(open_labels(known[:1:-1], grid))[2:], CLASSES[2:])
     coarse = xarray.ones_like(known)[1::3, 1::3]
     assert open_mask(coarse, scene_and_labels("map")[0], "mask").read(WHOLE).all()
+
+
+def test_the_points_of_other_scenes_bring_no_note():
+    x, y = point(2, 1, UTM)["coordinates"]
+    rows = [("a", 1, 2, x, y, 1, "sea"), ("b", 1, 2, x + 9000, y, 1, "ice")]
+    frame = pandas.DataFrame(rows, columns=["scene", "row", "column", "x", "y", "cluster", "class"])
+    labels = open_labels(frame, replace(SCENE, stem="a"))
+    assert read_all(labels).sum() == 2 and labels.notes[1:] == ("DataFrame: placed by 'x' and 'y'.",)
+    with pytest.raises(Misplaced):
+        open_labels(frame, replace(SCENE, stem="c"))
