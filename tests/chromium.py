@@ -21,7 +21,10 @@ def launched():
 
 @contextmanager
 def opened(browser, path, **options):
-    """A page that has drawn everything, and the list of what has gone wrong on it."""
+    """A page that has drawn everything, and the list of what has gone wrong on it.
+
+    Given a browser's context, the page is a tab that shares its storage with the others.
+    """
     page, problems = browser.new_page(**options), []
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(str(error)))
@@ -54,9 +57,9 @@ def canvas(page, card="map"):
 
 
 def colours_across(page, card="map"):
-    """The opaque colours along the middle row, each once, from the left."""
+    """The opaque colours along a row above the cursor's, each once, from the left."""
     pixels = canvas(page, card)
-    return list(dict.fromkeys(tuple(rgba[:3]) for rgba in pixels[len(pixels) // 2] if rgba[3] == 255))
+    return list(dict.fromkeys(tuple(rgba[:3]) for rgba in pixels[len(pixels) // 3] if rgba[3] == 255))
 
 
 def place(page, across, down=0.4):
@@ -72,7 +75,8 @@ def drag(page, start, end):
 
 
 def traces(page, chart):
-    return page.evaluate("(id) => document.getElementById(id).data", f"{chart}-chart")
+    script = "(id) => new Promise(requestAnimationFrame).then(() => document.getElementById(id).data)"
+    return page.evaluate(script, f"{chart}-chart")
 
 
 def download(page, kind, folder):

@@ -43,7 +43,7 @@ def stripes(make_result, tmp_path_factory):
         spectra=spectra,
         wavelengths=range(400, 1200, 100),
         confidence=np.where(labels > 0, labels == 300, np.nan),
-        georeference=Georeference("EPSG:32633", (30, 0, 0, 0, -30, 0)),
+        georeference=Georeference("EPSG:32633", (30, 0, 500_000, 0, -30, 0)),
         class_names=dict(zip(map(str, NUMBERS), HOSTILE_NAMES, strict=True)),
         input="<img src=x>&lt;.hdr",
         notes=[HOSTILE_NAMES[0]],

@@ -2,42 +2,17 @@
 
 import csv
 import re
-import shlex
 
 import numpy as np
 import pytest
-import typer
 
 import hyperssc
 from chromium import canvas, colours_across, download, opened, place, slide, traces
 from harness import stored
-from hyperssc._cli import _app
-from hyperssc._report import write_report
-from hyperssc_storage.stores.result_store import Result
+from pages import DESKTOP, click_pixel, current_point, reload, report, run
 from placed_scene import write_placed_scene
 
 NAMES = {1: '=1+1, "eau"', 2: "<img src=x onerror=alert(1)>", 3: "forêt;-'@x", 4: "'+水田"}
-DESKTOP = {"viewport": {"width": 1280, "height": 800}}
-
-
-def run(command, client):
-    words = [*shlex.split(command)[1:], "--scheduler", client.scheduler.address]
-    assert not typer.main.get_command(_app).main(words, standalone_mode=False)
-    return Result(words[words.index("-o") + 1])
-
-
-def report(result, path):
-    write_report(result, str(path), truth=None, overwrite=False)
-    return path
-
-
-def reload(page):
-    page.reload()
-    page.wait_for_selector("body[data-state=ready]")
-
-
-def current_point(page):
-    return tuple(map(int, re.findall(r"\d+", page.locator("#point-place").text_content())[:2]))
 
 
 @pytest.fixture
@@ -74,9 +49,7 @@ def test_names_and_answers_survive_a_reload_and_feed_the_commands(browser, clien
             spot for spot in np.ndindex(9, 9) if np.abs(taken - np.add(spot, 20)).max(axis=1).min() > 1
         )
         row, column = np.add(free, 20).tolist()
-        box = page.locator("#map canvas").bounding_box()
-        across = 0.5 + (column + 0.5 - 27) * box["height"] / 48 / box["width"]
-        page.mouse.click(*place(page, across, (row + 0.5) / 48))
+        click_pixel(page, row, column, truth.shape)
         assert current_point(page) == (row, column)
         page.locator("#answer").fill(NAMES[truth[row, column]])
 
@@ -97,6 +70,7 @@ def test_names_and_answers_survive_a_reload_and_feed_the_commands(browser, clien
     np.testing.assert_array_equal(named.values("labels"), np.where(labels == 4, 2, labels))
 
     labelled = run(cluster_command, client)
+    assert labelled.class_colours[list(labelled.class_names.values()).index(NAMES[2]) + 1] == "#123456"
     names = np.array([labelled.class_names.get(number) for number in range(5)])[labelled.values("labels")]
     assert (names == np.array([None, *NAMES.values()])[truth]).mean() > 0.97
 

@@ -15,12 +15,15 @@ from hyperssc._cli.results import report
 from hyperssc._report import write_report
 from hyperssc._report.accuracy import accuracy_of
 from hyperssc._report.legend import legend_of
-from hyperssc._report.next_commands import cluster_command
+from hyperssc._report.next_commands import NextCommands
 from hyperssc._report.overview import map_overview
+from hyperssc._report.points import points_to_label
 from hyperssc._report.run_record import convergence_of
 from hyperssc._report.wording import area_in_words
 from hyperssc_storage.core.errors import InputError, RunError
 from hyperssc_storage.labels.label_files import labels_from_array
+from hyperssc_storage.stores.result_store import GIVEN_LABELS, Result
+from hyperssc_storage.work.scratch import Folder
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +73,9 @@ def test_only_an_earlier_report_is_replaced_without_overwrite(small, tmp_path):
     write_report(small, str(path), truth=None, overwrite=True)
     write_report(small, str(path), truth=small.labels, overwrite=False)
     assert "100.0% overall accuracy" in path.read_text(encoding="utf-8")
+    path.write_bytes(path.read_bytes().replace(b"<h2>Run", b"<h2>My run"))
+    with pytest.raises(InputError, match="edited"):
+        write_report(small, str(path), truth=None, overwrite=False)
 
 
 @pytest.mark.parametrize(("name", "remedy"), [("map.tif", "End it in .html"), ("absent/a.html", "Create it")])
@@ -123,8 +129,30 @@ def test_next_commands_keep_the_reading_flags_of_a_format_1_result(make_result, 
     ]
     result = make_result(np.array([[1, 2]]), input=str(tmp_path / "a b.hdr"), command=command)
     del result.attributes["reading"]
-    assert cluster_command(result, str(tmp_path)).startswith(
-        "hyperssc cluster 'a b.hdr' --window 0:1,0:2 --drop-bands 3 --labels points.csv -o "
+    assert (
+        NextCommands(result, str(tmp_path))
+        .cluster_with_labels()
+        .command.startswith(
+            "hyperssc cluster 'a b.hdr' --window 0:1,0:2 --drop-bands 3 --labels points.csv -o "
+        )
+    )
+
+
+def test_a_sieved_result_of_format_2_says_how_many_answers_it_lost(rounds):
+    result = Result(str(rounds.second.store))
+    del result._members[GIVEN_LABELS]
+    points = points_to_label(result)
+    assert len(points.given) == len(rounds.answers) - 1
+    assert "lacks 1 of the earlier answers" in points.notes[0]
+
+
+def test_a_later_rounds_command_leaves_the_result_that_it_came_from(make_result, tmp_path):
+    result = make_result(
+        np.array([[1, 2]]), reading={"locations": ["/a.tif"], "options": {"mask": ["/b", "/c"]}}
+    )
+    result.store = Folder(str(tmp_path / "map-labelled-2.zarr"))
+    assert NextCommands(result, str(tmp_path)).cluster_with_labels().command == (
+        "hyperssc cluster /a.tif --mask /b --mask /c --labels points.csv -o map-labelled-3.zarr --overwrite"
     )
 
 
@@ -133,7 +161,7 @@ def test_truth_of_many_classes_shows_the_largest(make_result):
     result = make_result(1 + (truth == 400))
     accuracy = accuracy_of(result, labels_from_array(truth, "truth"), legend_of(result))
     assert (len(accuracy.rows), accuracy.classes_left_out) == (255, 145)
-    assert (accuracy.rows[-1].number, accuracy.rows[-1].cluster.number) == (400, 2)
+    assert (accuracy.rows[-1].number, accuracy.rows[-1].clusters[0].number) == (400, 2)
     assert [sum(counts) for counts in accuracy.confusion] == [row.pixels for row in accuracy.rows]
 
 

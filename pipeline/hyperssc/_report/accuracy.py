@@ -1,6 +1,7 @@
 """Scores against a truth, arranged for a table and a matrix."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from hyperssc_storage.access.files import base_name
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.stores.result_store import Result
 
-from .._scoring import score_map
+from .._driver.measuring.scoring import score_result
 from .._steps.settings import MAX_CLUSTERS
 from .legend import LegendEntry
 from .wording import one_line
@@ -18,7 +19,7 @@ from .wording import one_line
 class ClassRow:
     number: int
     name: str
-    cluster: LegendEntry | None
+    clusters: list[LegendEntry]
     pixels: int
     producers: float
     users: float
@@ -27,6 +28,8 @@ class ClassRow:
 @dataclass(frozen=True)
 class Accuracy:
     truth_name: str
+    match: str
+    """How classes were paired: by "names", or the "best" way."""
     pixels: int
     overall: dict[str, str]
     rows: list[ClassRow]
@@ -35,23 +38,27 @@ class Accuracy:
     classes_left_out: int
     notes: list[str]
 
+    def as_data(self) -> dict[str, Any]:
+        """For the chart."""
+        rows = [{"number": row.number, "name": row.name, "pixels": row.pixels} for row in self.rows]
+        return {"rows": rows, "confusion": self.confusion, "match": self.match}
+
 
 def accuracy_of(result: Result, truth: LabelRaster, legend: list[LegendEntry]) -> Accuracy:
-    scores = score_map(result.labels, truth)
+    scores = score_result(result, truth)
     confusion = np.array(scores["confusion"])
     sizes = confusion.sum(axis=1) + scores["unmatched"]
     # A truth may have thousands of classes, and the matrix grows as their square.
     shown = np.sort(np.argsort(-sizes, kind="stable")[:MAX_CLUSTERS])
     confusion = confusion[np.ix_(shown, shown)]
 
-    entries = {str(entry.number): entry for entry in legend}
-    cluster_of = {number: entries[cluster] for cluster, number in scores["matching"].items()}
     rows = []
     for place in shown.tolist():
         number = scores["classes"][place]
-        name = one_line(truth.class_names.get(number, "")) or f"Class {number}"
+        name = one_line(scores["names"][place])
+        clusters = [entry for entry in legend if scores["matching"].get(str(entry.number)) == number]
         accuracies = scores["producers"][place], scores["users"][place]
-        rows.append(ClassRow(number, name, cluster_of.get(number), int(sizes[place]), *accuracies))
+        rows.append(ClassRow(number, name, clusters, int(sizes[place]), *accuracies))
     overall = {
         "Overall accuracy": f"{scores['oa']:.1%}",
         "Average accuracy": f"{scores['aa']:.1%}",
@@ -61,6 +68,7 @@ def accuracy_of(result: Result, truth: LabelRaster, legend: list[LegendEntry]) -
     }
     return Accuracy(
         one_line(base_name(truth.name)),
+        scores["match"],
         scores["pixels"],
         overall,
         rows,

@@ -9,6 +9,8 @@ import numpy as np
 from hyperssc_storage.core.windows import TILE_SIZE, Window
 from hyperssc_storage.stores.result_store import Result, StoredArray
 
+from .._driver.atom_maps import NEAREST
+
 CONFIDENCE_LEVELS = 100
 
 # Browsers refuse to decode pictures with a longer side.
@@ -19,7 +21,7 @@ _BLOCK = 4 * TILE_SIZE
 @dataclass(frozen=True)
 class Overview:
     values: np.ndarray
-    """uint8 (row, column), or (row, column, colour)."""
+    """(row, column), or (row, column, colour). They are uint8, except atoms."""
     step: int
     """Distance between its pixels, in pixels of the scene."""
 
@@ -56,12 +58,33 @@ def confidence_overview(result: Result, most_pixels: int) -> Overview | None:
     return _sample(result.array("confidence"), result.shape, most_pixels, levels)
 
 
+def atom_overview(result: Result, most_pixels: int) -> Overview:
+    """Each pixel's atom, from 1."""
+    return _sample(result.array(NEAREST), result.shape, most_pixels, np.asarray, np.uint16)
+
+
+def values_at(
+    array: StoredArray, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    values = np.zeros(len(rows), np.int64)
+    tiles = np.c_[rows, columns] // TILE_SIZE * TILE_SIZE
+    for top, left in np.unique(tiles, axis=0).tolist():
+        here = (tiles == (top, left)).all(axis=1)
+        window = Window(top, top + TILE_SIZE, left, left + TILE_SIZE).intersect(Window.whole(shape))
+        values[here] = array.read(window)[rows[here] - top, columns[here] - left]
+    return values
+
+
 def _sample(
-    array: StoredArray, shape: tuple[int, ...], most_pixels: int, convert: Callable[[np.ndarray], np.ndarray]
+    array: StoredArray,
+    shape: tuple[int, ...],
+    most_pixels: int,
+    convert: Callable[[np.ndarray], np.ndarray],
+    dtype: type = np.uint8,
 ) -> Overview:
     rows, columns = shape[:2]
     step = math.ceil(max(math.sqrt(rows * columns / most_pixels), max(rows, columns) / _LONGEST_SIDE))
-    values = np.zeros((-(-rows // step), -(-columns // step), *shape[2:]), np.uint8)
+    values: np.ndarray = np.zeros((-(-rows // step), -(-columns // step), *shape[2:]), dtype)
     for window in Window.whole(shape).split(_BLOCK, _BLOCK):
         part = convert(array.read(window)[-window.top % step :: step, -window.left % step :: step])
         top, left = -(-window.top // step), -(-window.left // step)

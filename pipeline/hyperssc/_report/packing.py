@@ -36,21 +36,24 @@ def pack_levels(overview: Overview, room: int) -> PackedRaster:
     return _shrink_to_fit(overview, room, lambda values: pack_bytes(values.tobytes()))
 
 
+def pack_atoms(overview: Overview, room: int) -> PackedRaster:
+    """All low bytes and then all high ones, which packs smaller than pairs."""
+    return _shrink_to_fit(
+        overview, room, lambda values: pack_bytes(np.array([values & 255, values >> 8], np.uint8).tobytes())
+    )
+
+
 def pack_picture(overview: Overview, room: int) -> PackedRaster:
-    """As a data URL: lossless where there is `room`."""
-
-    def encode(values: np.ndarray) -> str:
-        url = lossless_picture(values)
-        for quality in _JPEG_QUALITIES:
-            if len(url) > room:
-                url = _data_url(values, "jpeg", quality=quality, subsampling=0)
-        return url
-
-    return _shrink_to_fit(overview, room, encode)
+    return _shrink_to_fit(overview, room, lambda values: picture_url(values, room))
 
 
-def lossless_picture(rgb: np.ndarray) -> str:
-    return _data_url(rgb, "png", compress_level=3)
+def picture_url(rgb: np.ndarray, room: int) -> str:
+    """A data URL: lossless where there is `room`."""
+    url = _data_url(rgb, "png", compress_level=3)
+    for quality in _JPEG_QUALITIES:
+        if len(url) > room:
+            url = _data_url(rgb, "jpeg", quality=quality, subsampling=0)
+    return url
 
 
 def _shrink_to_fit(overview: Overview, room: int, encode: Callable[[np.ndarray], str]) -> PackedRaster:

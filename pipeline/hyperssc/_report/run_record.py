@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hyperssc_storage.access.files import base_name
-from hyperssc_storage.core.georeference import pixel_area_m2
+from hyperssc_storage.core.ground import mean_pixel_m2
 from hyperssc_storage.stores.result_store import Result
 
 from .next_commands import command_line
@@ -38,9 +38,11 @@ def scene_facts(result: Result) -> dict[str, str]:
         "Bands used": f"{used.sum():,} of {len(used):,}",
         "Pixels with data": f"{result.values('pixels').sum():,} of {rows * columns:,}",
     }
+    if result.attributes["method"] == "change":
+        del facts["Bands used"]
     if crs is not None:
         facts["Coordinate system"] = one_line(crs)
-    if (area := pixel_area_m2(result.georeference)) is not None:
+    if (area := mean_pixel_m2(result.georeference, result.shape)) is not None:
         facts["Pixel area"] = f"{area:,.6g} m²"
     return facts
 

@@ -87,13 +87,17 @@ function spectrumLines({ positions, runs, mean, spread }) {
   };
 }
 
-// `rank` is the point's place among `pointSpectra`, or null if it has none.
+// `rank` is the point's place among `pointSpectra`, or null if it has none. Without a `colour`, its cluster is left out.
 function drawPointSpectrum(spectra, place, colour, pointSpectra, rank) {
   const { curve, shading } = spectrumLines(spectra);
-  const traces = [
-    shading(place, colour, 0.35),
-    { ...curve(spectra.mean, place), line: { color: colour, width: 1.5 }, hoverinfo: "skip" },
-  ];
+  const traces = [];
+  if (colour) {
+    traces.push(shading(place, colour, 0.35), {
+      ...curve(spectra.mean, place),
+      line: { color: colour, width: 1.5 },
+      hoverinfo: "skip",
+    });
+  }
   if (rank !== null) {
     traces.push({ ...curve(pointSpectra, rank), line: { color: "#111821", width: 1.5 }, hoverinfo: "x+y" });
   }
@@ -153,7 +157,7 @@ function drawConfidence({ means }, clusters, chosen) {
   });
 }
 
-function drawConfusion({ rows, confusion }) {
+function drawConfusion({ rows, confusion, match }) {
   const isNumbered = rows.length <= MOST_NUMBERED_CLASSES;
   const hasRest = confusion.some((counts) => counts.at(-1));
   const counts = confusion.map((row) => (hasRest ? row : row.slice(0, -1)));
@@ -205,7 +209,7 @@ function drawConfusion({ rows, confusion }) {
   };
   const columnLabels = [...rows.map(({ number }) => String(number)), ...(hasRest ? ["other"] : [])];
   return drawChart("confusion-chart", [matrix], {
-    xaxis: axis("Class of the matched cluster", ticks(columnLabels)),
+    xaxis: axis(match === "names" ? "Class on the map" : "Class of the matched cluster", ticks(columnLabels)),
     yaxis: axis("True class", { ...ticks(rows.map(rowLabel)), autorange: "reversed" }),
   });
 }

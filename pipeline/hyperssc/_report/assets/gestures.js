@@ -3,7 +3,9 @@
 // A press that travels fewer CSS pixels than this is a click.
 const CLICK_SLOP = 5;
 const KEY_PAN = 60;
-const KEY_MOVES = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+// Milliseconds after the page last scrolled in which the wheel still belongs to it.
+const SCROLL_PAUSE = 300;
+const KEY_MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const KEY_ZOOMS = { "+": 2, "=": 2, "-": 0.5, 0: 0 };
 
 function positionOn(stage, event) {
@@ -50,8 +52,13 @@ function followPointers({ stage, canvas, view }, { describe, pick }) {
   canvas.addEventListener("pointerleave", (event) => event.pointerType === "touch" || tell(null));
 }
 
-function followZoomControls({ stage, canvas, view }) {
+// With `needsControl`, the wheel zooms only while that key is held.
+function followZoomControls({ stage, canvas, view }, cursor, { needsControl }) {
+  let scrolledAt = -Infinity;
+  addEventListener("scroll", (event) => (scrolledAt = event.timeStamp));
   const turnWheel = (event) => {
+    const isForPage = needsControl || event.timeStamp - scrolledAt < SCROLL_PAUSE;
+    if (isForPage && !event.ctrlKey && !event.metaKey) return;
     // With nothing left to zoom out of, the wheel scrolls the page.
     if (event.deltaY >= 0 && view.zoom === 1) return;
     event.preventDefault();
@@ -66,8 +73,8 @@ function followZoomControls({ stage, canvas, view }) {
   }
   canvas.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
-    if (event.key in KEY_MOVES) view.panBy(...KEY_MOVES[event.key].map((sign) => sign * KEY_PAN));
-    else if (event.key in KEY_ZOOMS) view.zoomBy(KEY_ZOOMS[event.key]);
+    if (event.key in KEY_MOVES) cursor.move(KEY_MOVES[event.key], { isSingle: event.shiftKey });
+    else if (event.key in KEY_ZOOMS) view.zoomBy(KEY_ZOOMS[event.key], ...cursor.position);
     else return;
     event.preventDefault();
   });

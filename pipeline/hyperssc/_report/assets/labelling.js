@@ -1,149 +1,156 @@
-// The points to label: suggested ones first, then those that the user adds.
+// The points to label: suggested ones first, then those that the user adds, then the answers of earlier rounds.
 
-// A click this many CSS pixels from a marker goes to that point.
-const MARKER_REACH = 8;
+class Labelling extends PointQueue {
+  // `lookUp` gives a pixel's `cluster` and `atom`. `sceneWork` is shared by all results of the scene.
+  constructor({ identity, points: { suggested, given, transform } }, lookUp, naming, sceneWork) {
+    super("answer", naming.edits);
+    Object.assign(this, { identity, transform, lookUp, naming, sceneWork });
+    this.placeOfNumber = new Map(naming.clusters.map(({ number }, place) => [number, place]));
+    this.givenNumbers = new Set(given.map(([, , number]) => number));
+    this.earlier = given.map(([row, column, cluster, atom]) => ({ row, column, cluster, atom, given: cluster }));
 
-class Labelling extends EventTarget {
-  // `clusterAt` gives the number of a pixel's cluster.
-  constructor({ suggested, given, transform }, clusterAt, work) {
-    super();
-    Object.assign(this, { given, transform, work });
-    this.points = suggested.map(([row, column, cluster], rank) => ({ row, column, cluster, rank, answer: "" }));
-    for (const [row, column, answer] of work.parts.points ?? []) {
-      const pixel = { row, column };
-      if (!this.nearest(pixel, 0)) this.points.push({ ...pixel, cluster: clusterAt(pixel), rank: null });
-      this.nearest(pixel, 0).answer = answer;
+    // What an earlier round skipped is as informative as ever, and so is suggested again.
+    const skipped = sceneWork.all("skipped").filter(([, { round }]) => round !== identity);
+    const wasSkipped = (point) => skipped.some(([key, { atom }]) => key === pixelKey(point) || atom === point.atom);
+    this.suggested = suggested
+      .map(([row, column, cluster, atom], rank) => ({ row, column, cluster, atom, rank }))
+      .sort((first, second) => wasSkipped(first) - wasSkipped(second));
+    this.fixedKeys = new Set([...this.suggested, ...this.earlier].map(pixelKey));
+    this.start();
+  }
+
+  // What each cluster is called in a table of points, or "" if it is no class.
+  get clusterClasses() {
+    const { clusters, names, storedNames } = this.naming;
+    return clusters.map(({ number }, place) => {
+      const standIn = this.givenNumbers.has(number) ? answeredClass(storedNames[place]) || String(number) : "";
+      return answeredClass(names[place]) || standIn;
+    });
+  }
+
+  listPoints() {
+    const [entries, { clusterClasses }] = [new Map(this.work.all(this.kind)), this];
+    const added = [...entries]
+      .filter(([key]) => !this.fixedKeys.has(key))
+      .sort(([, first], [, second]) => (first.added ?? 0) - (second.added ?? 0))
+      .map(([key]) => {
+        const [row, column] = key.split(",").map(Number);
+        return { row, column, ...this.lookUp({ row, column }), isAdded: true };
+      });
+    const points = [...this.suggested, ...added, ...this.earlier];
+    for (const point of points) {
+      const entry = entries.get(pixelKey(point)) ?? { text: "", place: this.placeOfNumber.get(point.given) };
+      const bound = clusterClasses[entry.place];
+      Object.assign(point, { text: bound || entry.text, answer: bound || answeredClass(entry.text) });
     }
-    this.goTo(work.parts.current ?? 0);
+    return points;
   }
 
-  get point() {
-    return this.points[this.current];
+  // An answer that names one of the result's own classes follows it through a renaming. A name that was only
+  // typed beside a cluster does not bind: a second thought about the cluster says nothing about the point.
+  entryFor(point, text) {
+    const [key, { storedNames, clusters }] = [classKey(answeredClass(text)), this.naming];
+    const isOwn = (place) => storedNames[place] || this.givenNumbers.has(clusters[place].number);
+    const named = this.clusterClasses.flatMap((name, place) => (isOwn(place) && classKey(name) === key ? place : []));
+    const place = key ? (named.find((own) => classKey(storedNames[own]) === key) ?? named[0]) : undefined;
+    if (!text && !point.isAdded && !point.given) return undefined;
+    return { text, place, added: this.work.get(this.keyOf(point))?.added };
   }
 
-  get answered() {
-    return this.points.filter(({ answer }) => tidyName(answer));
+  // A new class takes the first colour that no other class has. The first spare ones are the clusters' reserve.
+  listClasses() {
+    const { clusters, stored, spareColours } = this.naming;
+    const { clusterClasses } = this;
+    const choices = [...stored.map(({ colour }) => colour), ...spareColours.slice(clusters.length)];
+    const taken = new Set(clusters.filter((_, place) => clusterClasses[place]).map(({ colour }) => colour));
+    for (const [, colour] of this.work.all("class colour")) taken.add(colour);
+    return distinctNames([...clusterClasses, ...this.points.map(({ answer }) => answer)]).map((name) => {
+      const key = classKey(name);
+      const place = clusterClasses.findIndex((other) => classKey(other) === key);
+      if (place >= 0) return { key, name, colour: clusters[place].colour, place };
+      const colour = this.work.get(`class colour/${key}`) ?? choices.find((other) => !taken.has(other)) ?? choices[0];
+      taken.add(colour);
+      return { key, name, colour };
+    });
   }
 
-  nearest(pixel, reach) {
-    const distance = ({ row, column }) => Math.hypot(row - pixel.row, column - pixel.column);
-    return this.points.filter((point) => distance(point) <= reach).sort((a, b) => distance(a) - distance(b))[0];
-  }
-
-  // Goes to the point within `reach` of a pixel, or else adds one there.
-  visit(pixel, cluster, reach) {
-    const point = this.nearest(pixel, reach);
-    if (!point && !cluster) return;
-    if (!point) this.points.push({ ...pixel, cluster, rank: null, answer: "" });
-    this.goTo(this.points.indexOf(point ?? this.points.at(-1)));
-  }
-
-  answer(text) {
-    this.point.answer = text;
-    this.save();
-  }
-
-  // From the last point, as one that was just added is, back to the first that has no answer.
-  moveOn() {
-    const open = this.points.findIndex(({ answer }) => !tidyName(answer));
-    this.goTo(this.current === this.points.length - 1 && open >= 0 ? open : this.current + 1);
-  }
-
-  removeCurrent() {
-    this.points.splice(this.current, 1);
-    this.goTo(this.current - 1);
+  // Not on every change: halfway through the retyping of a cluster's name, its answers are a class of their own.
+  keepColours() {
+    const ownColours = this.classes.filter(({ place }) => place === undefined);
+    const unkept = ownColours.filter(({ key }) => !this.work.get(`class colour/${key}`));
+    this.work.keep(Object.fromEntries(unkept.map(({ key, colour }) => [`class colour/${key}`, colour])));
   }
 
   goTo(place) {
-    this.current = Math.max(0, Math.min(place, this.points.length - 1));
-    this.save();
-    this.dispatchEvent(new Event("move"));
+    super.goTo(place);
+    this.keepColours();
   }
 
-  save() {
-    const own = this.points.filter(({ rank, answer }) => rank === null || answer);
-    this.work.save({ points: own.map(({ row, column, answer }) => [row, column, answer]), current: this.current });
-    this.dispatchEvent(new Event("change"));
+  recolour(key, colour) {
+    const { place } = this.classes.find((other) => other.key === key);
+    if (place === undefined) this.edits.make("the colour", { [`class colour/${key}`]: colour }, `colour of ${key}`);
+    else this.naming.recolour(place, colour);
   }
 
-  // With the labels that the result was made with, since a run takes one file. A new answer replaces an old.
-  table(classOf) {
-    const asked = this.points.map(({ row, column, cluster, answer }) => [row, column, cluster, tidyName(answer)]);
-    const answered = new Set(this.answered.map(({ row, column }) => `${row},${column}`));
-    const earlier = this.given
-      .filter(([row, column]) => !answered.has(`${row},${column}`))
-      .map(([row, column, number]) => [row, column, number, classOf(number)]);
+  // Renames its answers and its clusters alike.
+  renameClass(key, text) {
+    const [name, changes] = [answeredClass(text), {}];
+    if (!name) return this.settle();
+    this.clusterClasses.forEach((other, place) => classKey(other) === key && (changes[`name/${place}`] = name));
+    for (const point of this.points) {
+      const entry = classKey(point.answer) === key && this.work.get(this.keyOf(point));
+      if (entry) changes[this.keyOf(point)] = { ...entry, text: name };
+    }
+    if (!this.classes.some((other) => other.key === classKey(name))) {
+      changes[`class colour/${classKey(name)}`] = this.work.get(`class colour/${key}`);
+      changes[`class colour/${key}`] = undefined;
+    }
+    this.edits.make("the name of the class", changes);
+  }
+
+  // Adds a point where there is none.
+  visit(pixel, reach) {
+    if (!this.nearest(pixel, reach) && this.lookUp(pixel).cluster) {
+      this.edits.make("the new point", { [this.keyOf(pixel)]: { text: "", added: Date.now() } });
+    }
+    return super.visit(pixel, reach);
+  }
+
+  removeCurrent() {
+    if (this.point.isAdded) return this.edits.make("the removal", { [this.keyOf(this.point)]: undefined });
+    this.answer("");
+    this.moveOn();
+  }
+
+  leave(point) {
+    super.leave(point);
+    const key = `skipped/${pixelKey(point)}`;
+    if (point.answer) this.sceneWork.keep({ [key]: undefined });
+    else if (point.rank !== undefined && !this.sceneWork.get(key)) {
+      this.sceneWork.keep({ [key]: { round: this.identity, atom: point.atom } });
+    }
+  }
+
+  // Why the command would refuse the download, if it would.
+  get obstacle() {
+    const count = distinctNames(this.points.map(({ answer }) => answer)).length;
+    return count < 2 ? "A map needs answers of two classes or more." : "";
+  }
+
+  // With the labels that the result was made with, since a run takes one file.
+  table() {
+    this.keepColours();
+    const classes = new Map(this.classes.map((entry) => [entry.key, entry]));
     const centre = (row, column) => {
       const [a, b, c, d, e, f] = this.transform;
       return [a * (column + 0.5) + b * (row + 0.5) + c, d * (column + 0.5) + e * (row + 0.5) + f];
     };
     return [
-      ["row", "column", ...(this.transform ? ["x", "y"] : []), "cluster", "class"],
-      ...[...asked, ...earlier].map(([row, column, ...rest]) => [
-        row,
-        column,
-        ...(this.transform ? centre(row, column) : []),
-        ...rest,
-      ]),
+      ["row", "column", ...(this.transform ? ["x", "y"] : []), "cluster", "class", "colour"],
+      ...this.points.map(({ row, column, cluster, answer }) => {
+        const { name = "", colour = "" } = classes.get(classKey(answer)) ?? {};
+        return [row, column, ...(this.transform ? centre(row, column) : []), cluster, name, colour];
+      }),
     ];
   }
-}
-
-function startLabelling(labelling, naming) {
-  const element = (id) => document.getElementById(id);
-  const [field, download] = ["answer", "download-points"].map(element);
-  const placeOf = (number) => naming.clusters.findIndex((cluster) => cluster.number === number);
-  const classOf = (number) => naming.names[placeOf(number)] || String(number);
-  const givenNumbers = [...new Set(labelling.given.map(([, , number]) => number))];
-  const step = (by) => labelling.goTo(labelling.current + by);
-  const choose = (name) => {
-    labelling.answer(name);
-    labelling.moveOn();
-  };
-
-  element("previous-point").addEventListener("click", () => step(-1));
-  element("next-point").addEventListener("click", () => step(1));
-  element("remove-point").addEventListener("click", () => labelling.removeCurrent());
-  field.addEventListener("input", () => labelling.answer(field.value));
-  field.addEventListener("keydown", (event) => isEnter(event) && (event.shiftKey ? step(-1) : labelling.moveOn()));
-  download.addEventListener("click", () => downloadTable(download.dataset.file, labelling.table(classOf)));
-
-  // Not redrawn while a name is being typed, or each of its beginnings would be offered.
-  const offerClasses = () => {
-    const answers = labelling.points.map(({ answer }) => answer);
-    const names = distinctNames([...naming.names, ...givenNumbers.map(classOf), ...answers]);
-    const buttons = names.sort(new Intl.Collator("en", { numeric: true }).compare).map((name) => {
-      const button = Object.assign(document.createElement("button"), { type: "button", textContent: name });
-      button.addEventListener("click", () => choose(name));
-      return button;
-    });
-    const list = element("classes");
-    if (list.dataset.names !== JSON.stringify(names)) list.replaceChildren(...buttons);
-    list.dataset.names = JSON.stringify(names);
-  };
-  const show = () => {
-    const { point, points, current, answered } = labelling;
-    element("point").hidden = !point;
-    element("answered-count").textContent = `${answered.length} of ${points.length} answered`;
-    download.disabled = !answered.length;
-    if (!point) return;
-    element("point-title").textContent = `Point ${current + 1} of ${points.length}`;
-    element("point-place").textContent =
-      `Row ${point.row}, column ${point.column} · ${naming.clusters[placeOf(point.cluster)]?.name ?? "No data"}`;
-    element("previous-point").disabled = current === 0;
-    element("next-point").disabled = current === points.length - 1;
-    element("remove-point").hidden = point.rank !== null;
-    if (field.value !== point.answer) field.value = point.answer;
-    for (const button of element("classes").children) {
-      button.classList.toggle("given", classKey(button.textContent) === classKey(point.answer));
-    }
-  };
-  const refresh = () => {
-    offerClasses();
-    show();
-  };
-  labelling.addEventListener("change", show);
-  labelling.addEventListener("move", refresh);
-  naming.addEventListener("change", refresh);
-  refresh();
 }

@@ -1,17 +1,28 @@
 // Joins the legend, the points, the viewers and the charts.
 
-// The chosen clusters, as places in the legend.
+// A click this many CSS pixels from a marker goes to that point.
+const MARKER_REACH = 8;
+
+// The chosen clusters, as places in the legend. The clusters of one class are chosen together.
 class Choice extends EventTarget {
   places = new Set();
 
+  constructor(naming) {
+    super();
+    this.naming = naming;
+    this.clicked = [];
+    naming.addEventListener("change", () => this.clicked.length && this.only(this.clicked));
+  }
+
   toggle(place) {
-    if (!this.places.delete(place)) this.places.add(place);
-    this.dispatchEvent(new Event("change"));
+    const mates = this.naming.classmates([place]);
+    const others = this.clicked.filter((other) => !mates.includes(other));
+    this.only(this.places.has(place) ? others : [...others, place]);
   }
 
   only(places) {
-    this.places.clear();
-    for (const place of places) this.places.add(place);
+    this.clicked = places;
+    this.places = new Set(this.naming.classmates(places));
     this.dispatchEvent(new Event("change"));
   }
 }
@@ -35,6 +46,7 @@ function startCopyButtons() {
       getSelection().selectAllChildren(command);
       try {
         await navigator.clipboard.writeText(command.textContent);
+        setTimeout(() => (button.textContent = "Copy"), 2000);
         button.textContent = "Copied";
       } catch {
         button.textContent = "Selected"; // Pages served over plain HTTP have no clipboard.
@@ -45,17 +57,17 @@ function startCopyButtons() {
 
 // A group of radio buttons whose setting is kept with the work.
 class Switch extends EventTarget {
-  constructor(name, fallback, work) {
+  constructor(name, work) {
     super();
-    this.value = fallback;
     for (const radio of document.getElementsByName(name)) {
-      if (radio.value === work.parts[name]) [radio.checked, this.value] = [true, radio.value];
+      if (radio.value === work.get(`switch/${name}`)) radio.checked = true;
       radio.addEventListener("change", () => {
         this.value = radio.value;
-        work.save({ [name]: radio.value });
+        work.keep({ [`switch/${name}`]: radio.value });
         this.dispatchEvent(new Event("change"));
       });
     }
+    this.value = document.querySelector(`[name=${name}]:checked`)?.value;
   }
 }
 
@@ -68,51 +80,60 @@ function follow(sources, draw) {
 async function unpackRasters(rasters, closeUps) {
   const unpackAll = async (packed, unpack) =>
     Object.fromEntries(await Promise.all(packed.map(async ([name, value]) => [name, await unpack(value)])));
-  const { map, confidence, ...scenes } = rasters;
+  const { map, confidence, atoms, ...scenes } = rasters;
   return {
     map: await unpackLevels(map),
     confidence: confidence && (await unpackLevels(confidence)),
+    atoms: atoms && (await unpackAtoms(atoms)),
     scenes: await unpackAll(Object.entries(scenes), unpackPicture),
-    strips: await unpackAll(Object.entries(closeUps), (content) => unpackPicture({ content })),
+    sheets: await unpackAll(Object.entries(closeUps), (content) => unpackPicture({ content })),
   };
 }
 
-function startViewers(data, { map, confidence, scenes }, { choice, naming, labelling, task, composite }) {
+function startViewers(data, { map, confidence, scenes }, { choice, queue, task, composite, shown }) {
   const view = new View(data.shape);
   const describe = (pixel) => {
-    const parts = [
-      `Row ${pixel.row}, column ${pixel.column}`,
-      data.clusters[levelAt(map, pixel) - 1]?.name ?? "No data",
-    ];
-    const level = confidence && levelAt(confidence, pixel);
-    if (level) parts.push(`confidence ${((level - 1) / data.confidence.levels).toFixed(2)}`);
+    const { layer, isBlind } = shown;
+    const parts = [`Row ${pixel.row}, column ${pixel.column}`];
+    if (isBlind) return parts[0];
+    const [level, sureness] = [layer.raster, confidence].map((raster) => raster && levelAt(raster, pixel));
+    parts.push(level ? layer.describe(level) : "No data");
+    if (sureness && !layer.badge) parts.push(`confidence ${((sureness - 1) / data.confidence.levels).toFixed(2)}`);
     return parts.join(" · ");
   };
   const pick = (pixel) => {
-    if (task.value === "legend") return levelAt(map, pixel) && choice.toggle(levelAt(map, pixel) - 1);
+    if (task.value === "legend") {
+      return !shown.layer.badge && levelAt(map, pixel) && choice.toggle(levelAt(map, pixel) - 1);
+    }
     // The pixel that the user saw, where the page shows only every n-th.
     const { step } = scenes[composite.value];
     const seen = { row: pixel.row - (pixel.row % step), column: pixel.column - (pixel.column % step) };
-    labelling.visit(seen, data.clusters[levelAt(map, seen) - 1]?.number, MARKER_REACH / view.scale);
+    if (queue.visit(seen, MARKER_REACH / view.scale)) focusAnswer();
   };
   const start = (id, layers) => {
-    const viewer = new Viewer(document.querySelector(`#${id} .stage`), view, {
-      ...layers,
-      map,
-      chosen: choice.places,
-    });
-    viewer.decorate = (context) => task.value === "points" && drawMarkers(context, view, labelling);
+    const viewer = new Viewer(document.querySelector(`#${id} .stage`), view, { ...layers, map });
+    const cursor = new Cursor(viewer, map.step, { describe, pick });
+    viewer.decorate = (context) => {
+      if (task.value === "points") drawMarkers(context, view, queue);
+      cursor.draw(context);
+    };
     followPointers(viewer, { describe, pick });
-    followZoomControls(viewer);
-    follow([choice, labelling, task, composite], () => viewer.redraw());
+    followZoomControls(viewer, cursor, { needsControl: id !== "map" });
+    follow([choice, queue, composite, shown], () => {
+      viewer.chosen = shown.isBlind || shown.layer.badge ? new Set() : choice.places;
+      viewer.redraw();
+    });
     return viewer;
   };
 
-  const viewer = start("map", { raster: map, colours: [] });
-  follow([naming], () => viewer.recolour(data.clusters.map(({ colour }) => channels(colour))));
+  const viewer = start("map", { colours: [] });
+  follow([shown], () => {
+    Object.assign(viewer, { raster: shown.layer.raster, hidesMap: shown.isBlind });
+    viewer.recolour(shown.layer.colours);
+  });
   follow([composite], () => (viewer.scene = scenes[composite.value]));
   followDivider(viewer, document.getElementById("slider"));
-  labelling.addEventListener("move", () => labelling.point && view.reveal(labelling.point));
+  queue.addEventListener("move", () => queue.point && view.reveal(queue.point));
   if (confidence) {
     start("confidence", {
       raster: confidence,
@@ -121,34 +142,45 @@ function startViewers(data, { map, confidence, scenes }, { choice, naming, label
   }
 }
 
-async function startPointViews(data, spectra, { map, scenes, strips }, { naming, labelling, task, composite }) {
+async function startPointViews(data, spectra, { scenes, sheets }, { queue, task, composite, shown }) {
   const { clusters, shape, points } = data;
   const pointSpectra = await unpackFloats(points.spectra);
   const draw = () => {
-    const { point } = labelling;
-    const place = clusters.findIndex(({ number }) => number === point?.cluster);
-    if (task.value !== "points" || place < 0) return;
-    const [scene, strip] = [scenes, strips].map((pictures) => pictures[composite.value]);
-    drawCloseUps(point, points.radius, { scene, strip, map, clusters, shape });
-    const hasOwn = point.rank !== null && !Number.isNaN(pointSpectra[point.rank * spectra.positions.length]);
+    const { point, isBlind } = queue;
+    if (task.value !== "points" || !point) return;
+    const [scene, sheet] = [scenes, sheets].map((pictures) => pictures[composite.value]);
+    drawCloseUps(point, points, { scene, sheet, layer: isBlind ? null : shown.layer, shape });
+    if (!spectra) return;
+    const place = clusters.findIndex(({ number }) => number === point.cluster);
+    const hasOwn = Number.isFinite(pointSpectra[point.rank * spectra.positions.length]);
     const own = points.areExact ? "its spectrum" : "a like pixel nearby, since the input is out of reach";
-    document.getElementById("point-curves").textContent = hasOwn
-      ? `Black: ${own}. Colour: its cluster’s mean and spread.`
-      : "Its cluster’s mean and spread. The page does not hold this pixel’s own spectrum.";
-    return drawPointSpectrum(spectra, place, clusters[place].colour, pointSpectra, hasOwn ? point.rank : null);
+    const curves = [
+      hasOwn ? `Black: ${own}.` : "The page does not hold this pixel’s own spectrum.",
+      isBlind ? "" : "Colour: its cluster’s mean and spread.",
+    ];
+    document.getElementById("point-curves").textContent = curves.join(" ");
+    const colour = !isBlind && clusters[place]?.colour;
+    return drawPointSpectrum(spectra, place, colour, pointSpectra, hasOwn ? point.rank : null);
   };
-  labelling.addEventListener("move", draw);
-  await follow([naming, task, composite], draw);
+  // Once for a burst of changes, since a chart takes longer to draw than all the rest.
+  let timer;
+  const drawSoon = () => {
+    cancelAnimationFrame(timer);
+    timer = requestAnimationFrame(draw);
+  };
+  queue.addEventListener("move", drawSoon);
+  for (const source of [shown, composite]) source.addEventListener("change", drawSoon);
+  await draw();
 }
 
 async function startCharts(data, spectra, { choice, naming }) {
   const [chart] = await follow([choice, naming], () =>
     Promise.all([
-      drawSpectra(spectra, data.clusters, choice.places),
+      spectra && drawSpectra(spectra, data.clusters, choice.places),
       data.confidence && drawConfidence(data.confidence, data.clusters, choice.places),
     ]),
   );
-  chart.on("plotly_click", ({ points }) => choice.toggle(points[0].data.meta));
+  chart?.on("plotly_click", ({ points }) => choice.toggle(points[0].data.meta));
   await Promise.all([
     drawTimes(data.seconds),
     data.accuracy && drawConfusion(data.accuracy),
@@ -157,35 +189,68 @@ async function startCharts(data, spectra, { choice, naming }) {
   ]);
 }
 
+function startQueue(data, { map, atoms }, naming) {
+  if (data.sample) return new Checking(data.sample, naming.edits);
+  const lookUp = (pixel) => ({
+    cluster: data.clusters[levelAt(map, pixel) - 1]?.number ?? 0,
+    atom: atoms && levelAt(atoms, pixel),
+  });
+  return new Labelling(data, lookUp, naming, new SavedWork(data.sceneIdentity));
+}
+
+async function startPreviews(data, rasters, state) {
+  if (data.model) {
+    const covariances = await Promise.all(
+      data.model.covariances.map(async ({ factor, rest }) => ({
+        factor: await unpackFloats(factor),
+        rest: await unpackFloats(rest),
+      })),
+    );
+    state.classPreview = new ClassPreview({ ...data.model, covariances }, rasters, state.queue, data.doubtColours);
+    startClassKey(state.classPreview, state.queue, state.shows);
+  }
+  if (data.counts) {
+    const { values: levels } = await unpackLevels({ content: data.counts.levels });
+    const colours = [...state.naming.stored.map(({ colour }) => colour), ...data.spareColours];
+    state.countPreview = new CountPreview({ ...data.counts, levels }, rasters.atoms, colours);
+    startCountSlider(state.countPreview, state);
+  }
+}
+
 try {
   const data = embeddedJson("data");
   const rasters = await unpackRasters(embeddedJson("rasters"), data.points.closeUps);
   const work = new SavedWork(data.identity);
-  const clusterAt = (pixel) => data.clusters[levelAt(rasters.map, pixel) - 1]?.number ?? 0;
+  const naming = new Naming(data, new Edits(work));
   const state = {
-    choice: new Choice(),
-    naming: new Naming(data.clusters, data.names, work),
-    labelling: new Labelling(data.points, clusterAt, work),
-    task: new Switch("task", "legend", work),
-    composite: new Switch("composite", "scene", work),
+    naming,
+    choice: new Choice(naming),
+    queue: startQueue(data, rasters, naming),
+    // A page with a sample opens on it, whatever another page of the result was left at.
+    task: new Switch(data.sample ? "check-task" : "task", work),
+    composite: new Switch("composite", work),
+    shows: new Switch("shows", work),
   };
+  state.composite.value ??= "scene";
   follow([state.task], () => {
-    for (const pane of document.querySelectorAll(".pane")) pane.hidden = pane.id !== state.task.value;
-    document.getElementById("click-does").textContent =
-      state.task.value === "points" ? "add a point" : "highlight a cluster";
+    for (const part of document.querySelectorAll("[data-task]")) part.hidden = part.dataset.task !== state.task.value;
   });
+  await startPreviews(data, rasters, state);
+  state.shown = new ShownLayer(rasters.map, state);
   startLegend(state.choice);
   startCopyButtons();
-  startNaming(state.naming, state.choice);
-  startLabelling(state.labelling, state.naming);
+  startUndo(naming.edits);
+  startNaming(naming, state.choice);
+  startPointPane(state.queue, naming);
+  if (data.sample?.isWhole) startEstimates(state.queue);
   startViewers(data, rasters, state);
 
-  const [mean, spread] = await Promise.all([
-    unpackFloats(data.spectra.mean),
-    unpackFloats(data.spectra.spread),
-    loadPlotly(),
-  ]);
-  const spectra = { ...data.spectra, mean, spread };
+  await loadPlotly();
+  const spectra = data.spectra && {
+    ...data.spectra,
+    mean: await unpackFloats(data.spectra.mean),
+    spread: await unpackFloats(data.spectra.spread),
+  };
   await startPointViews(data, spectra, rasters, state);
   await startCharts(data, spectra, state);
   document.body.dataset.state = "ready";

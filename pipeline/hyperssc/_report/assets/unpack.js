@@ -19,6 +19,14 @@ async function unpackLevels({ content, ...grid }) {
   return { ...grid, values: new Uint8Array(await inflate(content).arrayBuffer()) };
 }
 
+// The low bytes come first, and then the high ones.
+async function unpackAtoms({ content, ...grid }) {
+  const bytes = new Uint8Array(await inflate(content).arrayBuffer());
+  const values = new Uint16Array(bytes.length / 2);
+  for (let index = 0; index < values.length; index++) values[index] = bytes[index] | (bytes[values.length + index] << 8);
+  return { ...grid, values };
+}
+
 async function unpackPicture({ content, ...grid }) {
   const image = new Image();
   await new Promise((onload, onerror) => Object.assign(image, { onload, onerror, src: content }));

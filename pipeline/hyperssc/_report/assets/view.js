@@ -71,13 +71,15 @@ class View extends EventTarget {
     this.settle();
   }
 
-  // Moves only if the pixel is out of sight.
-  reveal({ row, column }) {
+  shows({ row, column }) {
     const [x, y] = [column + 0.5, row + 0.5];
-    const isInSight =
-      2 * Math.abs(x - this.x) * this.scale < this.width && 2 * Math.abs(y - this.y) * this.scale < this.height;
-    if (isInSight || !this.width) return;
-    Object.assign(this, { x, y });
+    return 2 * Math.abs(x - this.x) * this.scale < this.width && 2 * Math.abs(y - this.y) * this.scale < this.height;
+  }
+
+  // Moves only if the pixel is out of sight.
+  reveal(pixel) {
+    if (this.shows(pixel) || !this.width) return;
+    Object.assign(this, { x: pixel.column + 0.5, y: pixel.row + 0.5 });
     this.settle();
   }
 

@@ -29,7 +29,7 @@ function levelAt(raster, { row, column }) {
 class Viewer {
   // `map` says which cluster each pixel is in, and `chosen` which clusters stand out.
   constructor(stage, view, { raster, colours, map, chosen, scene = null }) {
-    Object.assign(this, { stage, view, raster, map, chosen, scene, split: 0, isPending: false });
+    Object.assign(this, { stage, view, raster, map, chosen, scene, split: 0, hidesMap: false, isPending: false });
     this.canvas = stage.querySelector("canvas");
     // Draws on top of the rest, in CSS pixels.
     this.decorate = () => {};
@@ -66,8 +66,8 @@ class Viewer {
     canvas.height = Math.round(view.height * density);
     const context = canvas.getContext("2d");
     const { left, right } = view.visibleBox;
-    const divider = left + this.split * (right - left);
-    this.drawLevels(context, density, Math.round(divider * density));
+    const divider = left + (this.hidesMap ? 1 : this.split) * (right - left);
+    if (!this.hidesMap) this.drawLevels(context, density, Math.round(divider * density));
     if (this.scene) this.drawScene(context, density, Math.round(divider * density));
     context.scale(density, density);
     this.decorate(context);
