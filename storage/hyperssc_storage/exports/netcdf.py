@@ -1,6 +1,7 @@
 """A result as a CF NetCDF-4 file: its maps, and the size, name and spectrum of each cluster."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,6 @@ from ..access.files import open_binary
 from ..core.georeference import Georeference, axis_coordinates, cf_attributes, rasterio_crs
 from ..core.source import Reader
 from ..core.windows import TILE_SIZE, Window
-from ..formats.cf_systems import parameters_of_crs
 from ..stores.result_store import Result
 from .class_map import ClassMap, Orthorectified
 from .signatures import BLANK_SIGNATURE
@@ -47,8 +47,12 @@ def write(class_map: ClassMap, staging: Staging, result: Result) -> None:
 
 def _write_grid(file: Any, georeference: Georeference, shape: tuple[int, int]) -> dict[str, str]:
     """Returns the attributes that tie a map to its coordinate system."""
+    import pyproj
+
     mapping = cf_attributes(georeference)
-    mapping |= parameters_of_crs(georeference.crs) if georeference.crs else {}
+    if georeference.crs is not None:
+        with warnings.catch_warnings(action="ignore"):  # Of a parameter that CF lacks, and the WKT keeps.
+            mapping = pyproj.CRS.from_wkt(mapping["crs_wkt"]).to_cf() | mapping
     # A GIS shows an unplaced image at x = column, y = −row, and GDAL turns over one that has no `y`.
     upright = Georeference(None, (1, 0, 0, 0, -1, 0))
     centres = axis_coordinates(georeference, shape)

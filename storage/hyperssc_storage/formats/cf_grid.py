@@ -12,9 +12,10 @@ from ..core.axes import Axes, axis_named
 from ..core.band_metadata import numbers_in
 from ..core.georeference import Georeference, crs_name, from_gdal_order, usable_transform
 from .catalogue import Catalogue, Variable, attribute
-from .cf_systems import crs_of_parameters
 
 _MAPPING_NAMES = ("spatial_ref", "crs", "transverse_mercator", "projection")
+_MAPPING_WORDS = ("grid_mapping_name", "horizontal_datum_name", "sweep_angle_axis", "fixed_angle_axis")
+_METRES_OR_DEGREES = r"m|met(er|re)s?|degrees?(_?e(ast)?)?"
 _TOLERANCE_PIXELS = 0.01
 
 
@@ -131,13 +132,22 @@ def _crs_of_code(catalogue: Catalogue) -> str | None:
 
 def _crs_of_parameters(catalogue: Catalogue, holders: list[Mapping[str, Any]]) -> str | None:
     mapping = next((each for each in holders if "grid_mapping_name" in each), None)
-    if mapping is None:
+    units = [
+        v.attributes.get("units", "m") for v in catalogue.variables.values() if axis_named(v.base_name) == "x"
+    ]
+    # pyproj takes every projection to be in metres.
+    if mapping is None or not all(re.fullmatch(_METRES_OR_DEGREES, str(unit), re.I) for unit in units):
         return None
-    across = next((v for v in catalogue.variables.values() if axis_named(v.base_name) == "x"), None)
-    unit = str(across.attributes.get("units", "m") if across else "m")
-    return crs_of_parameters(
-        mapping, "km" if re.fullmatch("km|kilomet(er|re)s?", unit) else unit if unit == "rad" else "m"
-    )
+    import pyproj
+
+    # Other text is left out: PROJ would open a file that is named where it expects WKT.
+    parameters = {
+        name: value for name, value in mapping.items() if name in _MAPPING_WORDS or not isinstance(value, str)
+    }
+    try:
+        return crs_name(pyproj.CRS.from_cf(parameters).to_wkt())
+    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
+        return None
 
 
 def _named_crs(attributes: Mapping[str, Any]) -> str | None:

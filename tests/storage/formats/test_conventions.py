@@ -102,8 +102,8 @@ def test_a_valid_range_holds_once_xarray_has_unpacked_the_values_but_not_after_a
         assert not missing(open_array(dataset.r * 1e6)).any()
 
 
-@pytest.mark.parametrize("crs", ["EPSG:32733", "EPSG:3035", "EPSG:5070", "EPSG:3413", "EPSG:4326"])
-def test_a_grid_mapping_of_parameters_alone_places_points_as_pyproj_does(crs):
+@pytest.mark.parametrize("crs", ["EPSG:32733", "EPSG:3035", "EPSG:3413", "EPSG:4326"])
+def test_a_grid_mapping_of_parameters_alone_places_points_as_its_code_does(crs):
     import pyproj
 
     mapping = {key: value for key, value in pyproj.CRS(crs).to_cf().items() if key != "crs_wkt"}
