@@ -10,7 +10,6 @@ import numpy as np
 
 from .windows import Window
 
-_WGS84_UTM = re.compile(r"EPSG:32[67](0[1-9]|[1-5]\d|60)")
 _AUTHORITY_AND_CODE = (
     r"^(?:urn:(?:x-)?ogc:def:crs(?:,crs)?:)?(EPSG|ESRI|IGNF|OGC|IAU_2015):(?:[\d.]*:)?(\w+)(?:$|\+\d+$|,crs:)"
     r"|^[^\s\[]*/(EPSG|ESRI)/\d+/(\d+)$"
@@ -161,18 +160,6 @@ def axis_coordinates(georeference: Georeference, shape: tuple[int, ...]) -> dict
         return {}
     a, _, c, _, e, f = georeference.transform
     return {"y": f + e * (np.arange(shape[0]) + 0.5), "x": c + a * (np.arange(shape[1]) + 0.5)}
-
-
-def pixel_area_m2(georeference: Georeference) -> float | None:
-    """None unless the grid is in a projected system, where every pixel has the same area on the map."""
-    if georeference.transform is None or georeference.crs is None:
-        return None
-    a, b, _, d, e, _ = georeference.transform
-    area = abs(a * e - b * d)
-    if _WGS84_UTM.fullmatch(georeference.crs):
-        return area
-    crs = rasterio_crs(georeference.crs)
-    return area * crs.linear_units_factor[1] ** 2 if crs.is_projected else None
 
 
 def pixel_positions(transform: tuple[float, ...], points: np.ndarray) -> np.ndarray:
