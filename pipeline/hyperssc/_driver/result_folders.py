@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,8 +50,18 @@ def stores_of_folder(location: str) -> dict[str, str]:
     return {stem: store for stem, store in stores.items() if is_result(store)}
 
 
-def clusters_fingerprint(result: Result) -> Hashable:
-    """Equal for results in which each number is the same cluster, whatever it is called."""
+def have_same_clusters(first: Result, second: Result) -> bool:
+    """Whether each number is the same cluster in both, whatever it is called."""
+    origins = [
+        [each.attributes["request"].get(key) for key in ("campaign", "model")] for each in (first, second)
+    ]
+    if any(origins[0]) and origins[0] == origins[1]:
+        return True
+    return _clusters_fingerprint(first) == _clusters_fingerprint(second)
+
+
+@lru_cache(maxsize=2)
+def _clusters_fingerprint(result: Result) -> str:
     attributes, model = result.attributes, result.model
     if not model:
         request, steps = attributes["request"], attributes.get("relabellings", ())
@@ -71,9 +82,8 @@ def one_campaign(results: Results) -> Results:
     """Refuses results whose numbers or names mean different things."""
     folder = location_of(results)
     (first_stem, first), *others = results.items()
-    clusters = clusters_fingerprint(first)
     for stem, result in others:
-        if result.class_names != first.class_names or clusters_fingerprint(result) != clusters:
+        if result.class_names != first.class_names or not have_same_clusters(first, result):
             raise InputError(
                 f"{folder} holds results with different legends, such as {first_stem}.zarr and {stem}.zarr. "
                 "Give one of them, or a folder that holds one campaign only."

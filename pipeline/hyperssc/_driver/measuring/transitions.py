@@ -17,7 +17,7 @@ from hyperssc_storage.core.windows import Window
 from hyperssc_storage.labels.resampling import Resampled
 
 from ..._scoring.names import class_keys, has_names
-from ..result_folders import clusters_fingerprint
+from ..result_folders import have_same_clusters
 from .areas import Areas, ground_areas
 from .maps import Map, MapScene
 
@@ -113,7 +113,7 @@ def _numbers_agree(before: Map, after: Map) -> bool:
     if before.has_class_numbers and after.has_class_numbers:
         return True
     first, second = before.scenes[0].result, after.scenes[0].result
-    return bool(first and second and clusters_fingerprint(first) == clusters_fingerprint(second))
+    return bool(first and second and have_same_clusters(first, second))
 
 
 def _laid_over(other: MapScene, scene: MapScene) -> Reader | None:
