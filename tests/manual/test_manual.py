@@ -91,7 +91,9 @@ def test_examples_run(page, user_files, tmp_path, monkeypatch, client):
             )
             if example[1] == "sample":  # The user's part.
                 points = pandas.read_csv(example[-1])
-                points.assign(**{"class": points.cluster}).to_csv(example[-1], index=False)
+                points.assign(**{"class": points.cluster}).to_csv(
+                    example[-1].replace(".", "-checked."), index=False
+                )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

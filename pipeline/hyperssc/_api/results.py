@@ -194,6 +194,7 @@ def report(
     *,
     truth: Any = None,
     class_field: str | None = None,
+    points: Location | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write one self-contained HTML page, to look at a result, name its clusters and label points.
@@ -208,6 +209,8 @@ def report(
         Known classes, as `score` takes them. The page then shows the accuracy.
     class_field : str, optional
         The attribute of `truth` that holds the class.
+    points : path, optional
+        The .csv file of `sample`. The page then steps through its points, to check the map for `assess`.
     overwrite : bool, default False
         Replace a file that is not a report.
 
@@ -223,6 +226,7 @@ def report(
         os.fspath(output),
         truth=as_given(truth),
         class_field=class_field,
+        points=_path(points, "points"),
         overwrite=overwrite,
     )
 

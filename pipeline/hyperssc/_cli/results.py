@@ -124,6 +124,10 @@ def report(
     output: Annotated[str, valued("-o", "--output", metavar="FILE.html", help="The page to write.")],
     truth: Annotated[str | None, valued("--truth", metavar="FILE", help="Add accuracy against this.")] = None,
     class_field: flag.ClassField = None,
+    points: Annotated[
+        str | None,
+        valued("--points", metavar="FILE.csv", help="Check the map at these points, from `sample`."),
+    ] = None,
     overwrite: flag.Overwrite = False,
     verbose: flag.Verbose = False,
 ) -> None:
@@ -135,6 +139,6 @@ def report(
     from .._report.campaign import write_reports
 
     page = write_reports(
-        open_results(result), output, truth=truth, class_field=class_field, overwrite=overwrite
+        open_results(result), output, truth=truth, class_field=class_field, points=points, overwrite=overwrite
     )
     print(f"Report: {redact(page)}")

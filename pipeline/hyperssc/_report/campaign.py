@@ -25,13 +25,13 @@ from .write import write_report
 
 
 def write_reports(
-    results: Results, output: str, *, truth: Any, class_field: str | None, overwrite: bool
+    results: Results, output: str, *, truth: Any, class_field: str | None, points: str | None, overwrite: bool
 ) -> str:
     """For one result or a campaign's. Returns the page to open."""
     land_cover = map_of_results(results)
     truths = {} if truth is None else open_on_scenes(land_cover, truth, "truth", class_field)
     if not land_cover.is_campaign:
-        write_report(results[None], output, truth=truths.get(None), overwrite=overwrite)
+        write_report(results[None], output, truth=truths.get(None), points=points, overwrite=overwrite)
         return output
     index = absolute(output).rstrip("/") + ("/index.html" if is_folder_output(output) else "")
     if suffix_of(index) != ".html":
@@ -46,9 +46,9 @@ def write_reports(
     summary = _summary(land_cover, pages, score_on_scenes(land_cover, truths) if truths else None)
     for stem, page in pages.items():
         try:
-            write_report(results[stem], page, truth=truths.get(stem), overwrite=overwrite)
+            write_report(results[stem], page, truth=truths.get(stem), points=points, overwrite=overwrite)
         except NothingToScore:  # A raster may reach a scene and label none of it.
-            write_report(results[stem], page, truth=None, overwrite=overwrite)
+            write_report(results[stem], page, truth=None, points=points, overwrite=overwrite)
     with staged(index) as staging:
         staging.path_for(index).write_bytes(summary.encode(errors="replace"))
     return index

@@ -73,7 +73,9 @@ def test_the_report_sums_up_and_links_to_each_scene(survey, named_maps, tmp_path
         tmp_path / "t.tif", truth, crs="EPSG:32611", transform=(30, 0, 500_000, 0, -30, 4_100_000)
     )
     assert hyperssc.score(survey[0] / "maps", path)["pixels"] == 800
-    hyperssc.report(named_maps, tmp_path / "report.html", truth=path)
+    points = hyperssc.sample(named_maps, 60)
+    points[points.scene == "east"].to_csv(tmp_path / "points.csv", index=False)
+    hyperssc.report(named_maps, tmp_path / "report.html", truth=path, points=tmp_path / "points.csv")
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;town" in page and "<b>" not in page and "of 800 pixels" in page
     for stem in ("west", "east"):
