@@ -26,7 +26,7 @@ def write_mosaic(
     sigma = 0.5 * np.median(np.abs(np.diff(cube, axis=1)), axis=(0, 1))
     # The sum of two draws from a table is as good as a fresh draw here, and several times quicker.
     noise = rng.standard_normal((_NOISE_SPECTRA, bands), np.float32) * sigma * 0.5**0.5
-    (copy_y, y), (copy_x, x) = _mirrored(rows, truth.shape[0]), _mirrored(columns, truth.shape[1])
+    (copy_y, y), (copy_x, x) = mirrored(rows, truth.shape[0]), mirrored(columns, truth.shape[1])
     gains = rng.uniform(0.98, 1.02, (copy_y[-1] + 1, copy_x[-1] + 1)).astype(np.float32)
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -61,7 +61,7 @@ def square_mosaic(folder: Path, copies: int) -> tuple[Path, Path]:
     return write_mosaic(folder, 145 * copies, 145 * copies)
 
 
-def _mirrored(size: int, period: int) -> tuple[np.ndarray, np.ndarray]:
+def mirrored(size: int, period: int) -> tuple[np.ndarray, np.ndarray]:
     """For each place along an axis: which copy it lies in, and where in the original."""
     copy, offset = np.divmod(np.arange(size), period)
     return copy, np.where(copy % 2, period - 1 - offset, offset)

@@ -15,7 +15,7 @@ from .._scene.blocks import block_groups
 from .._scene.moments import mean_and_variance, moments_of
 from .._scene.preview import Preview, every_nth
 from .._scene.scene import Scene
-from .._steps.job import Job, Outcome, Painter
+from .._steps.job import Job, Outcome, Painter, map_confidence
 
 # A cluster with fewer pixels than this on the lattice has its spectrum read from the cube.
 _LEAST_LATTICE_PIXELS = 64
@@ -122,14 +122,6 @@ def _paint(job: Job, outcome: Outcome, clusters: ScratchRaster) -> tuple[np.ndar
         (job.draft.folder / "confidence").remove()
     corners = set(map(tuple, totals.corners.tolist()))
     return totals.pixels[1:], [tile for tile in tiles if (tile.top, tile.left) in corners]
-
-
-def map_confidence(
-    clusters: np.ndarray, confidence: np.ndarray, completeness: np.ndarray | None
-) -> np.ndarray:
-    """As a result holds it. Half precision is plenty, and compresses."""
-    confidence = confidence if completeness is None else confidence * completeness
-    return np.where(clusters > 0, confidence, np.nan).astype(np.float16).astype(np.float32)
 
 
 def _declare_preview(draft: Draft, preview: Preview) -> StoredArray:

@@ -94,3 +94,11 @@ class Outcome:
     """Whether the recipe read every tile through `job.preview`."""
     tiles: list[Window] | None = None
     """Those that may have data, if the recipe knows."""
+
+
+def map_confidence(
+    clusters: np.ndarray, confidence: np.ndarray, completeness: np.ndarray | None
+) -> np.ndarray:
+    """As a result holds it. Half precision is plenty, and compresses."""
+    confidence = confidence if completeness is None else confidence * completeness
+    return np.where(clusters > 0, confidence, np.nan).astype(np.float16).astype(np.float32)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hyperssc_storage.core.source import Reader
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.stores.result_store import StoredArray
 from hyperssc_storage.work.scratch import Arrays
@@ -22,7 +23,7 @@ def painter(job: Job, features: FeatureReader, model: Model) -> Painter:
         typicality = job.draft.declare_map("atoms/typicality", job.scene.shape, "uint8", 0)
     # Each tile loads the model, so the graph stays behind.
     stored = job.stages.here("paint.model", lambda: arrays_of(replace(model, graph=None)))
-    return _TilePainter(features, stored, job.known, nearest, typicality)
+    return _TilePainter(features, stored, job.known, job.scene.source.map_mask, nearest, typicality)
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class _TilePainter:
     features: FeatureReader
     model: Output[Arrays]
     known: KnownLabels | None
+    map_mask: Reader | None
     nearest: StoredArray
     typicality: StoredArray
 
@@ -39,12 +41,14 @@ class _TilePainter:
         if not (tile.atoms[tile.core] >= 0).any():
             return np.zeros(window.shape, np.uint16), None
         painted, confidence = model.paint(tile)
+        if self.map_mask is not None:
+            painted = painted * self.map_mask.read(window)
         askable = painted > 0
         if self.known is not None:
             given = self.known.read(window) * askable
             painted, confidence = np.where(given, given, painted), np.where(given, 1, confidence)
             askable &= given == 0
         distances = np.sqrt(model.atoms.squared_distances(tile))
-        self.nearest.write(window, (tile.atoms[tile.core] + 1).astype(np.uint16))
+        self.nearest.write(window, (tile.atoms[tile.core] + 1).astype(np.uint16) * (painted > 0))
         self.typicality.write(window, (1 + 254 / (1 + distances)).astype(np.uint8) * askable)
         return painted, confidence
