@@ -87,6 +87,7 @@ def test_y_and_x_still_work_where_the_dimensions_have_other_names(result):
     assert result.labels.sel(y=LATITUDES[12], x=LONGITUDES[25], method="nearest") == labels[12, 25]
     np.testing.assert_array_equal(result.labels.transpose("x", "y"), labels.T)
     np.testing.assert_array_equal((result.labels == 1).sum("y"), (labels == 1).sum(axis=0))
+    assert result.labels.where(result.labels > 1).chunk({"y": 5}).coarsen(x=2).max().shape == (20, 15)
     assert result.rename(y="lat", x="lon").labels.dims == ("lat", "lon")
     assert result.labels.rename(lat="y", lon="x").dims == ("y", "x")
     assert pickle.loads(pickle.dumps(result.labels.compute())).isel(x=0).shape == (20,)

@@ -4,6 +4,7 @@ xarray lines arrays up by the names of their dimensions, so a result must have t
 for them, and programs that were written when every result had `y` and `x` select and reduce by those.
 """
 
+import functools
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -21,6 +22,17 @@ class _Sizes(dict[Hashable, int]):
         return dict(self)[self._own(name)]
 
 
+def _taking_aliases(name: str) -> Callable[..., Any]:
+    """For a method that takes something for each dimension, as a mapping or as keywords."""
+
+    @functools.wraps(getattr(xarray.DataArray, name))
+    def method(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        arguments = tuple(self._own(each) if isinstance(each, Mapping) else each for each in arguments)
+        return getattr(super(_Aliases, self), name)(*arguments, **self._own(keywords))
+
+    return method
+
+
 class _Aliases:
     __slots__ = ()
 
@@ -36,15 +48,13 @@ class _Aliases:
                     return self.coords[coordinate].dims[0]
         return names
 
-    def _select(self: Any, method: str, indexers: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
-        plain = getattr(super(), method)
-        return plain(indexers and self._own(indexers), *arguments, **self._own(keywords))
+    isel, sel, chunk, coarsen, rolling, shift, roll, pad, interp, reindex = map(
+        _taking_aliases,
+        ("isel", "sel", "chunk", "coarsen", "rolling", "shift", "roll", "pad", "interp", "reindex"),
+    )
 
-    def isel(self, indexers: Any = None, *arguments: Any, **keywords: Any) -> Any:
-        return self._select("isel", indexers, arguments, keywords)
-
-    def sel(self, indexers: Any = None, *arguments: Any, **keywords: Any) -> Any:
-        return self._select("sel", indexers, arguments, keywords)
+    def where(self, *arguments: Any, **keywords: Any) -> Any:
+        return aliased(super().where(*arguments, **keywords))  # type: ignore[misc]
 
     def transpose(self, *dimensions: Any, **keywords: Any) -> Any:
         return super().transpose(*self._own(dimensions), **keywords)  # type: ignore[misc]
@@ -76,8 +86,11 @@ class Dataset(_Aliases, xarray.Dataset):  # type: ignore[misc]
 
     def __getitem__(self, key: Any) -> Any:
         found = super().__getitem__(key)
-        if not isinstance(found, xarray.DataArray) or found.ndim != 2:
-            return found
-        aliased = DataArray(found)
-        aliased.encoding = found.encoding
-        return aliased
+        return aliased(found) if isinstance(found, xarray.DataArray) and found.ndim == 2 else found
+
+
+def aliased(plain: xarray.DataArray | xarray.Dataset) -> Any:
+    is_array = isinstance(plain, xarray.DataArray)
+    same = DataArray(plain) if is_array else Dataset(plain.data_vars, plain.coords, plain.attrs)
+    same.encoding = plain.encoding
+    return same

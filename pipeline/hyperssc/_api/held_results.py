@@ -19,6 +19,8 @@ from .shown_results import BLOCK, ShownResult, write_shown
 
 _TABLES = ("cluster", "spectra", "spread", "wavelength", "band_name")
 
+_log = logging.getLogger("hyperssc")
+
 
 def store_behind(result: Any) -> Result | None:
     """The store that is at a path, or that an xarray object came from."""
@@ -56,7 +58,7 @@ def warn_of_edits(result: Any, stored: Result) -> None:
     if hasattr(result, "data_vars") and "labels" in result and result["labels"].ndim == 2:
         shown = ShownResult.of(result, stored)
         if shown.class_names != stored.class_names or _change(shown, stored) == "its labels differ":
-            logging.getLogger("hyperssc").warning(
+            _log.warning(
                 "The result's labels or names were edited, but its model is used as it is stored. "
                 "`hyperssc.relabel` makes changes that carry over to other scenes."
             )
@@ -79,6 +81,14 @@ def as_shown(result: Any, *, listed_only: bool = False) -> Iterator[Result]:
     if stored is not None and not lost_confidence and not _change(shown, stored):
         yield stored
         return
+    if (
+        stored
+        and (stored.georeference.transform or stored.ortho)
+        and not (shown.georeference.transform or shown.ortho)
+    ):
+        _log.warning(
+            "The rows or columns of this slice make no regular grid, so it is not placed on the ground."
+        )
     with tempfile.TemporaryDirectory(prefix="hyperssc-") as folder:
         yield write_shown(shown, os.path.join(folder, "result.zarr"), listed_only=listed_only)
 

@@ -72,7 +72,7 @@ def _own_grid(
         if set(values.dims) <= set(dimensions) and name not in (*_NOT_OF_THE_GRID, *stale)
     }
     for values in coordinates.values():
-        values.encoding.pop(STORE_KEY, None)
+        values.encoding = {}  # That of the cube's file may not suit the one that the map is saved in.
     return dimensions, coordinates
 
 
@@ -105,9 +105,9 @@ def _placed(
         maps = maps.assign_coords({name: (dimension, np.arange(size)) for name, dimension, size in positions})
     if not renamed:
         return maps
-    from .axis_aliases import Dataset
+    from .axis_aliases import aliased
 
-    return Dataset(maps.data_vars, maps.coords, maps.attrs)
+    return aliased(maps)
 
 
 def _coordinates_tell_the_place(labels: "xarray.DataArray", georeference: Georeference) -> bool:

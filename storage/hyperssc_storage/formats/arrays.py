@@ -161,13 +161,16 @@ def _first_date(cube: _HeldCube, name: str, hashed: bool) -> Source:
     # The values of several dates are hashed together, later.
     readers: list[Reader | None] = [reader if cube.dates.count == 1 else None, mask]
     content = [_content_hash(each, shape) for each in readers if each] if hashed else uuid.uuid4().hex
+    # Stores hold fingerprints in which a Dataset's axes of length 1 count.
+    spare = [None] * (len(cube.bands[0].shape) - 2) if cube.bands else []
+    layout = shape, _given_dtype(variable).str, (axes[0], *spare, *axes[1:])
     return Source(
         reader=reader,
         name=name,
         format="array",
         shape=shape,
         dtype=readable_dtype(variable.dtype),
-        fingerprint=digest(content, shape, _given_dtype(variable).str, axes, sorted(metadata.items())),
+        fingerprint=digest(content, *layout, sorted(metadata.items())),
         axes=describe_axes(axes),
         mask=mask,
         notes=(NOT_PLACED,) if swath and shape[2] > 1 else (),

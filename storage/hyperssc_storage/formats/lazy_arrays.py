@@ -20,6 +20,7 @@ from .valid_values import InRange, Unsigned
 SWITCHES = ("keep_fill", "fill_gaps")
 """Fields of a Source that its array keeps as attributes, so that they hold for a slice too."""
 _DIMENSIONS = ("y", "x", "band")
+_TILES = (TILE_SIZE, TILE_SIZE)
 _NAME_PREFIX = "hyperssc-cube-"
 
 
@@ -46,18 +47,18 @@ def _unmasked(block: Any) -> Any:
     return np.ma.filled(block.astype(held_dtype(block)), np.nan) if is_masked else block
 
 
-def lazy_values(source: Source) -> Any:
-    """What `source.read` gives, as a Dask array. That of a caller's Dask array keeps its chunks."""
+def lazy_values(source: Source, chunks: tuple[int, int] = _TILES) -> Any:
+    """What `source.read` gives, as a Dask array of `chunks`. A caller's Dask array keeps its own."""
     values = graph_behind(source.reader)
-    return _Indexable(source).to_dask() if values is None else values
+    return _Indexable(source).to_dask(chunks) if values is None else values
 
 
-def lazy_mask(source: Source) -> Any:
+def lazy_mask(source: Source, chunks: tuple[int, int] = _TILES) -> Any:
     """As `lazy_values`, for the source's mask; None if it has none."""
     if source.mask is None:
         return None
     usable = graph_behind(source.mask)
-    return _Indexable(source, is_mask=True).to_dask() if usable is None else usable
+    return _Indexable(source, is_mask=True).to_dask(chunks) if usable is None else usable
 
 
 def graph_behind(reader: Any) -> Any:
@@ -138,13 +139,13 @@ class _Indexable:
         steps = [slice(None, None, part.step) if isinstance(part, slice) else 0 for part in index[:2]]
         return read_or_explain(reader, window, self.source.name)[(*steps, *index[2:])]
 
-    def to_dask(self) -> Any:
+    def to_dask(self, chunks: tuple[int, int] = _TILES) -> Any:
         import dask.array
 
         name = ("hyperssc-mask-" if self.is_mask else _NAME_PREFIX) + self.source.fingerprint
-        chunks = (TILE_SIZE, TILE_SIZE, -1)[: self.ndim]
+        name += "" if chunks == _TILES else "-{}x{}".format(*chunks)
         return dask.array.from_array(
-            self, chunks, name, fancy=False, meta=np.empty((0,) * self.ndim, self.dtype)
+            self, (*chunks, -1)[: self.ndim], name, fancy=False, meta=np.empty((0,) * self.ndim, self.dtype)
         )
 
 
