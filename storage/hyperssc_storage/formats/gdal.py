@@ -28,7 +28,7 @@ from .partners import BINARY_SUFFIXES
 from .request import InputFile, with_declared_nodata
 from .tiff_header import with_envi_header
 from .tiff_pages import TiffPages, like_pages
-from .vrt import check_self_contained
+from .vrt import check_mask_file, check_self_contained
 
 _SIGNATURES = re.compile(
     rb"II[*+]\x00|MM\x00[*+]|\x89PNG|\xff\xd8\xff[\xdb\xe0\xe1\xee]|\x00\x00\x00\x0cjP  "
@@ -100,6 +100,8 @@ def open_file(request: InputFile, header_location: str | None = None) -> Source:
     if _VECTOR_TEXT.match(request.head_text):
         raise _only_shapes(request)
     sources = check_self_contained(request)
+    for raster in (request.location, *sources):
+        check_mask_file(raster)
     try:
         with open_dataset(request.location) as dataset:
             source = _describe(request, dataset, sources)

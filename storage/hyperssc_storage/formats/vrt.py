@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
-from ..access.files import decode, is_file, read_bytes, read_text
+from ..access.files import base_name, decode, is_file, read_bytes, read_text, sibling
 from ..core.errors import InputError
 from ..core.locations import is_url, redact
 from .request import HEAD_BYTES, InputFile
@@ -20,6 +20,13 @@ _PLAIN_KINDS = ("vrtsourcedrasterband", "vrtderivedrasterband")
 def check_self_contained(request: InputFile) -> list[str]:
     """The files that a VRT names, all local. Refuses every other file that only points at data."""
     return list(dict.fromkeys(_sources(request.location, request.head, _MAX_NESTING)))
+
+
+def check_mask_file(raster: str) -> None:
+    """GDAL opens a `.msk` beside a raster in whichever format it has, a VRT's too."""
+    for file in (sibling(raster, base_name(raster) + ending) for ending in (".msk", ".MSK")):
+        if is_file(file) and not read_bytes(file, 0, 4).startswith((b"II*\0", b"II+\0", b"MM\0")):
+            raise InputError(f"{redact(file)} is not a TIFF, as the mask of a raster must be. Remove it.")
 
 
 def _sources(location: str, head: bytes, nesting: int) -> Iterator[str]:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,11 @@ class BandList:
     def wavelength(self, band: int) -> float:
         return self.wavelengths_nm[band] if self.wavelengths_nm else 0.0
 
+    @cached_property
+    def drift_nm(self) -> float:
+        steps = np.abs(np.diff([wavelength for wavelength in self.wavelengths_nm or () if wavelength > 0]))
+        return _DRIFT * float(np.median(steps) if steps.size else _SPACING_OF_ONE_BAND_NM)
+
     def label(self, band: int) -> str:
         wavelength = f" at {self.wavelength(band):g} nm" if self.wavelength(band) else ""
         return (self.name(band) or f"band {band + 1}") + wavelength
@@ -55,7 +61,7 @@ def matching_bands(ours: BandList, theirs: BandList, used: Sequence[int]) -> dic
     agreeing = {
         band: named[band]
         for band in used
-        if band in named and (band not in measured or _shift(ours, theirs, band, named[band]) <= _ONE_SENSOR)
+        if band in named and (band not in measured or _agree(ours, band, theirs.wavelength(named[band])))
     }
     if len(agreeing) == len(used):
         return agreeing
@@ -82,8 +88,10 @@ def _places(bands: BandList, key: Callable[[str], str]) -> dict[str, list[int]]:
     return places
 
 
-def _shift(ours: BandList, theirs: BandList, band: int, place: int) -> float:
-    return abs(theirs.wavelength(place) / ours.wavelength(band) - 1)
+def _agree(ours: BandList, band: int, wavelength_nm: float) -> bool:
+    """Whether a band of the same name is the same band."""
+    own = ours.wavelength(band)
+    return abs(wavelength_nm - own) <= min(ours.drift_nm, _ONE_SENSOR * own)
 
 
 def _refuse_other_dates(ours: BandList, theirs: BandList, used: Sequence[int]) -> None:
@@ -99,8 +107,7 @@ def _by_wavelength(ours: BandList, theirs: BandList, bands: list[int], is_one_se
     if not bands:
         return {}
     own, other = np.array(ours.wavelengths_nm), np.array(theirs.wavelengths_nm)
-    steps = np.abs(np.diff(own[own > 0]))
-    drift = _DRIFT * (np.median(steps) if steps.size else _SPACING_OF_ONE_BAND_NM)
+    drift = ours.drift_nm
     limits = np.minimum(drift, _ONE_SENSOR * own[bands]) if is_one_sensor else drift
     nearest = [int(np.abs(other - own[band]).argmin()) for band in bands]
     in_place = np.abs(other[bands] - own[bands]) if ours.count == theirs.count else None
@@ -203,6 +210,8 @@ def in_band_order(source: Source, places: dict[int, int], like: BandList) -> Sou
 def with_bands_of(reference: Source, source: Source) -> Source:
     """`source` in the band order of `reference`. Neither may use a band that the other lacks."""
     ours, theirs = BandList.of(reference), BandList.of(source)
+    if ours == theirs:
+        return source
     used, own = (
         sorted(set(range(each.shape[2])) - {*each.bad_bands, *each.ancillary_bands})
         for each in (reference, source)

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 from ..access.files import base_name, is_file, read_text, sibling, suffix_of
 from ..core.band_metadata import dates_in
@@ -11,7 +12,7 @@ from ..core.errors import InputError
 from ..core.locations import absolute, filesystem, is_url, redact
 from ..core.member_urls import archive_of, short_name
 from ..formats import request_for, understood
-from ..formats.products.band_files import band_file, is_companion, scene_of_metadata
+from ..formats.products.band_files import band_file, is_companion, is_scene_name, scene_of_metadata
 from ..stores.zarr_groups import holds_zarr
 
 # A raw binary is found through its header. A VRT would repeat the files beside it.
@@ -28,6 +29,10 @@ _ARCHIVE = re.compile(r"\.(zip|tgz|tar(\.(gz|bz2|xz))?)$", re.I)
 _PART_OF_SAFE = re.compile(r"S2[A-D]_MSI.*|GRANULE|L(1C|2A)_T.*|IMG_DATA|R\d\dm")
 _DEEPEST_IN_SAFE = 7
 _NAMED_IN_METADATA = re.compile(r"FILE_NAME_\w+\W+(\w+\.TIF)|IMAGE_FILE\w*>([\w/]+)<")
+
+
+class _NoImage(InputError):
+    pass
 
 
 def list_files(
@@ -114,9 +119,13 @@ def _with_suffix(files: Iterable[str], suffixes: Sequence[str]) -> list[str]:
 
 
 def _may_be_folder(location: str) -> bool:
+    """In a bucket, only names that a product's folders have are tried."""
+    name = base_name(location)
     if not is_url(location):
         return suffix_of(location) != ".zarr" and os.path.isdir(location)
-    return _can_list(location) and re.search(r"\.(?!SAFE$|data$)[a-z]\w*$", location, re.I) is None
+    return _can_list(location) and bool(
+        _PART_OF_SAFE.fullmatch(name) or is_scene_name(name) or name[-5:] == ".data"
+    )
 
 
 def _contents(location: str) -> list[str]:
@@ -131,11 +140,10 @@ def _contents(location: str) -> list[str]:
 
 
 def _products_in(entries: list[str]) -> list[str]:
-    files = [
-        file
-        for entry in entries
-        for file in (_band_files_under(entry) if _may_be_folder(entry) else _images_in_archive(entry))
-    ]
+    files = []
+    for entry in entries:
+        with suppress(_NoImage):  # Such as a zipped shapefile.
+            files += _band_files_under(entry) if _may_be_folder(entry) else _images_in_archive(entry)
     return _by_date(files)
 
 
@@ -181,7 +189,7 @@ def _images_in_archive(location: str) -> list[str]:
         return _by_date(found)
     inner = next((base_name(file) for file in members if _ARCHIVE.search(base_name(file))), None)
     remedy = f"Unpack it, and give {inner}." if inner else "Unpack it, and give the image's own file."
-    raise InputError(f"{redact(location)} holds no file with the ending of an image. {remedy}")
+    raise _NoImage(f"{redact(location)} holds no file with the ending of an image. {remedy}")
 
 
 def _described_by(location: str, listed_scenes: set[str]) -> list[str]:
@@ -216,7 +224,8 @@ def _each_layer_once(files: list[str]) -> list[str]:
     for file, band in sorted(bands.items(), key=lambda pair: pair[1].pixel_size):
         if archive_of(file) == file or base_name(band.home) not in unpacked:
             kept.setdefault((band.home, band.layer), file)
-    return [file for file in files if file not in bands or file in kept.values()]
+    repeated = bands.keys() - kept.values()
+    return [file for file in files if file not in repeated]
 
 
 def _can_list(url: str) -> bool:

@@ -16,6 +16,7 @@ from .parts import FileValues, common_system, formats_of, largest_block, name_of
 # A mosaic this large and this empty would spend nearly all of its time on no-data.
 _LARGE_PIXELS = 1 << 28
 _LEAST_COVER = 0.01
+_COARSE_SIDE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,10 @@ def mosaic(files: Sequence[Source]) -> Source:
         bad_bands=tuple(bad_bands),
         georeference=common_system(files, first.georeference.resampled(0, -first_place[2])),
         files=tuple(path for file in files for path in file.files),
-        notes=(*_assumptions(files, shape, overlap), *notes_of([(file.name, file.notes) for file in files])),
+        notes=(
+            *_assumptions(files, shape, _hidden_share(places) if overlap else 0),
+            *notes_of([(file.name, file.notes) for file in files]),
+        ),
         ancillary_bands=ancillary,
         named_bands=tuple(sorted({band for file in files for band in file.named_bands})),
         band_names=next((file.band_names for file in (first, *files) if file.band_names), None),
@@ -188,10 +192,22 @@ def why_too_sparse(files: Sequence[Source]) -> str | None:
     )
 
 
-def _assumptions(files: Sequence[Source], shape: tuple[int, ...], overlap: bool) -> list[str]:
+def _hidden_share(places: np.ndarray) -> float:
+    """Counted on a coarse grid of the mosaic."""
+    cells = np.rint(places * min(1, _COARSE_SIDE / places.max())).astype(int)
+    depth = np.zeros((cells[:, 1].max(), cells[:, 3].max()), int)
+    for top, bottom, left, right in cells.tolist():
+        depth[top:bottom, left:right] += 1
+    return max(1 - np.count_nonzero(depth) / max(depth.sum(), 1), 0.001)
+
+
+def _assumptions(files: Sequence[Source], shape: tuple[int, ...], hidden: float) -> list[str]:
     notes = [f"Joined {len(files)} files into a mosaic of {shape[0]} × {shape[1]} pixels."]
-    if overlap:
-        notes.append("Where files overlap, the first valid pixel in the order given is used.")
+    if hidden:
+        notes.append(
+            f"About {hidden:.1%} of the files' pixels lie under an earlier file. There the first valid pixel "
+            "in the order given is used."
+        )
     kinds = {(file.dtype.kind == "f", file.gains is None): file for file in files}
     if len(kinds) > 1:
         one, other, *_ = (

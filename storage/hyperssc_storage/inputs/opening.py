@@ -60,15 +60,15 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
     if options.window is not None:
         source = cut_source(source, parse_window(options.window, source.shape))
     source = with_masks(source, options.masks, crop=options.crop)
+    settings = (source.nodata, source.bad_bands, source.window)
+    if settings != (stored_nodata(opened), opened.bad_bands, opened.window):
+        source = replace(source, fingerprint=digest(source.fingerprint, settings))
     if quality is not None:
         part = (source.window or earlier).shift(-earlier.top, -earlier.left)
         with understood(source.name):
             source = replace(source, notes=source.notes + quality_notes(quality, part, options.keep_clouds))
         if not options.keep_clouds:
             source = replace(source, fingerprint=digest(source.fingerprint, quality.fingerprint))
-    settings = (source.nodata, source.bad_bands, source.window)
-    if settings != (stored_nodata(opened), opened.bad_bands, opened.window):
-        source = replace(source, fingerprint=digest(source.fingerprint, settings))
     if options.keep_fill and not source.keep_fill:
         source = replace(source, keep_fill=True, fingerprint=digest(source.fingerprint, "keep fill"))
     if options.gaps == "fill" and not source.fill_gaps:

@@ -73,6 +73,10 @@ class Placement:
     def of(cls, grid: PixelGrid, raster: Source | QualityLayer) -> "Placement | None":
         """None if they have the same cells."""
         if grid.georeference.transform is None or raster.georeference.transform is None:
+            if raster.shape[:2] != grid.shape:
+                raise InputError(
+                    f"{raster.name} lies on no map grid, so it cannot follow " + option("--resolution") + "."
+                )
             return None
         top, bottom, left, right = extent = extent_in(grid.georeference, raster)
         if raster.shape[:2] == grid.shape and np.allclose(

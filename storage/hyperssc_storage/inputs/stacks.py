@@ -79,19 +79,17 @@ def stack(files: Sequence[Source], options: ReadOptions, notes: Sequence[str] | 
     bands = [range(end - file.shape[2], end) for file, end in zip(files, ends, strict=True)]
     marked = replace(source, ancillary_bands=ancillary)
     unused = set(bands_left_out(with_chosen_bands(marked, options), options))
-    used = [file for file, own in zip(files, bands, strict=True) if not set(own) <= unused] or list(files)
-    spectral = [file for file, own in zip(files, bands, strict=True) if not set(own) <= set(ancillary)]
-    grid = common_grid(used, options.resolution)
+    used = [n for n, own in enumerate(bands) if not unused.issuperset(own)] or list(range(len(files)))
+    spectral = [n for n, own in enumerate(bands) if own - ancillary.keys()]
+    grid = common_grid([files[n] for n in used], options.resolution)
     places = [Placement.of(grid, file) for file in files]
 
+    # One quality layer for all files masks whole pixels. Several make gaps, as the ends of files do.
     layers = {id(file.quality): file.quality for file in files if file.quality}
     qualities = {key: resampled_quality(layer, grid) for key, layer in layers.items()}
-    shared = qualities.popitem()[1] if len(layers) == 1 and all(f.quality for f in spectral) else None
-    gappy = [
-        file
-        for file, place in zip(files, places, strict=True)
-        if id(file.quality) in qualities or (place and not place.covers_grid and _is_among(file, spectral))
-    ]
+    shared = qualities.popitem()[1] if len(layers) == 1 and all(files[n].quality for n in spectral) else None
+    short = [files[n] for n in spectral if (place := places[n]) and not place.covers_grid]
+    gappy = short + [file for file in files if id(file.quality) in qualities]
     dtype = source.dtype
     if any(np.isnan(gap_values(file)).any() for file in gappy):  # Only NaN can mark their gaps.
         dtype = np.result_type(dtype, np.float32)
@@ -104,14 +102,8 @@ def stack(files: Sequence[Source], options: ReadOptions, notes: Sequence[str] | 
         )
         for file, own, place in zip(files, bands, places, strict=True)
     )
-    # The alpha masks are made anew for the stack, where --bands can lift them.
-    masks = tuple(
-        mask
-        for file, place in zip(files, places, strict=True)
-        if _is_among(file, spectral)
-        and (mask := resampled_mask(with_named_bands(file, file.ancillary_bands).mask, place))
-    )
-    changes = (grid, [layer.fingerprint for layer in qualities.values()], qualities and options.keep_clouds)
+    changes = grid, [layer.fingerprint for layer in qualities.values()], qualities and options.keep_clouds
+    covered = [() if places[n] else files[n].covered for n in used]
     source = replace(
         source,
         reader=_StackedFiles(parts, ends[-1], dtype, highest_usable(options.keep_clouds)),
@@ -119,14 +111,14 @@ def stack(files: Sequence[Source], options: ReadOptions, notes: Sequence[str] | 
         dtype=dtype,
         fingerprint=digest(source.fingerprint, changes) if any(places) or qualities else source.fingerprint,
         georeference=common_system(files, grid.georeference),
-        mask=_AllMasks(masks) if masks else None,
+        mask=_all_masks([(files[n], places[n]) for n in spectral]),
         quality=shared,
-        block_shape=largest_block(resampled_block(file, Placement.of(grid, file)) for file in used),
-        covered=() if any(places) or not all(f.covered for f in used) else sum((f.covered for f in used), ()),
+        block_shape=largest_block(resampled_block(files[n], places[n]) for n in used),
+        covered=sum(covered, ()) if all(covered) else (),
         notes=(
             *([order_note([base_name(file.name) for file in files])] if notes is None else notes),
-            *_assumptions(files, spectral),
-            *_grid_notes(used, grid),
+            *_assumptions(files, [files[n] for n in spectral]),
+            *_grid_notes([files[n] for n in used], grid),
             *_cloud_notes(files, qualities, grid, options.keep_clouds),
             *notes_of([(file.name, file.notes) for file in files]),
         ),
@@ -139,8 +131,10 @@ def stack(files: Sequence[Source], options: ReadOptions, notes: Sequence[str] | 
     return with_ancillary(source, ancillary)
 
 
-def _is_among(file: Source, files: Sequence[Source]) -> bool:
-    return any(file is other for other in files)
+def _all_masks(placed: Sequence[tuple[Source, Placement | None]]) -> Reader | None:
+    """Without the alpha masks. They are made anew for the stack, where --bands can lift them."""
+    masks = (resampled_mask(with_named_bands(file, file.ancillary_bands).mask, at) for file, at in placed)
+    return _AllMasks(own) if (own := tuple(filter(None, masks))) else None
 
 
 def _described(files: Sequence[Source]) -> tuple[Source, dict[int, str]]:

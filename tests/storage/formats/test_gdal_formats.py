@@ -3,6 +3,7 @@ import os
 import numpy as np
 import pytest
 import rasterio.shutil
+from rasterio.control import GroundControlPoint
 
 from hyperssc_storage.core.errors import InputError, RunError
 from hyperssc_storage.core.georeference import Georeference
@@ -136,3 +137,16 @@ def test_paths_that_are_no_file(tmp_path):
     for name, message in (("absent", "does not exist"), ("", "is a folder"), ("pipe", "a pipe")):
         with pytest.raises(InputError, match=message):
             open_source(tmp_path / name)
+
+
+@pytest.mark.parametrize(("transform", "error"), [(NORTH_UP, 0), (ROTATED, 0), (NORTH_UP, 9)])
+def test_control_points_place_a_raster_only_if_they_are_affine(tmp_path, transform, error):
+    a, b, c, d, e, f = transform
+    places = [(0, 0), (0, 5), (7, 0), (7, 5)]
+    points = [
+        GroundControlPoint(y, x, a * x + b * y + c + error * (x * y > 0), d * x + e * y + f)
+        for y, x in places
+    ]
+    source = open_source(write_raster(tmp_path / "a.tif", CUBE, transform=None, gcps=points))
+    assert source.georeference == (Georeference() if error else Georeference(UTM, transform))
+    assert bool(source.notes) == bool(error)

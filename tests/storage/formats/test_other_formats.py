@@ -58,12 +58,18 @@ def test_esri_layouts(tmp_path, layout):
         assert source.georeference == Georeference(UTM, NORTH_UP)
 
 
-def test_esri_rows_with_padding(tmp_path):
-    (tmp_path / "a.hdr").write_text("nrows 7\nncols 5\nnbands 4\nbandrowbytes 6\ntotalrowbytes 24\n")
-    (tmp_path / "a.bil").write_bytes(
-        np.pad(CUBE.astype("u1").transpose(0, 2, 1), ((0, 0), (0, 0), (0, 1))).tobytes()
-    )
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize(
+    ("lines", "kind", "padding"), [("bandrowbytes 6\ntotalrowbytes 24\n", "u1", 1), ("nbits 16\n", "<u2", 0)]
+)
+def test_esri_files_that_gdal_gets_wrong(tmp_path, lines, kind, padding):
+    (tmp_path / "a.hdr").write_text("nrows 7\nncols 5\nnbands 4\n" + lines)
+    rows = np.pad(CUBE.transpose(0, 2, 1), ((0, 0), (0, 0), (0, padding)))
+    (tmp_path / "a.bil").write_bytes(rows.astype(kind).tobytes())
     assert_reads(open_source(tmp_path / "a.hdr"), CUBE)
+    with rasterio.open(tmp_path / "a.bil") as dataset:
+        if np.array_equal(dataset.read().transpose(1, 2, 0), CUBE):
+            pytest.skip("this GDAL reads it too, so our own parser may no longer be needed")
 
 
 @pytest.mark.parametrize(

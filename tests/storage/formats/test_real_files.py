@@ -10,7 +10,8 @@ from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.inputs.opening import open_source
 from hyperssc_storage.labels.label_files import open_labels
-from hyperssc_storage.stores.cube_store import ingest
+from hyperssc_storage.stores.cube_store import write_cube
+from hyperssc_storage.work.scratch import Folder
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +60,7 @@ def test_every_sample_with_pixels_survives_ingest(samples, tmp_path):
     for number, (path, answer) in enumerate(samples.items()):
         if "row_column_band_value" in answer:
             source = open_source(path)
-            ingest(source, tmp_path / f"{number}.zarr")
+            write_cube(source, Folder(str(tmp_path / f"{number}.zarr")))
             stored = open_source(tmp_path / f"{number}.zarr")
             assert_answer(stored, answer, path.name)
             assert (stored.gains, stored.bad_bands) == (source.gains, source.bad_bands)

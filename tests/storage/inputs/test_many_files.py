@@ -282,3 +282,22 @@ def test_the_record_of_an_input_opens_it_again(tmp_path):
     record = json.loads(json.dumps(opened.record(), allow_nan=False))
     again = open_scene(record["locations"], ReadOptions(**record["options"]))
     assert again.fingerprint == opened.source.fingerprint
+
+
+def test_dates_of_unequal_extent_are_a_stack_with_gaps(real_data):
+    files = sorted((real_data / "cases/dates_of_unequal_extent/dates").iterdir())
+    expected = np.full((48, 60, 4), -9999, "i2")
+    for date, file in enumerate(files):
+        expected[date:, : 60 - date, date] = read_all(open_scene([file], PLAIN))[..., 0]
+    assert_reads(source := open_scene(files, PLAIN), expected)
+    assert "10.9% of the scene" in " ".join(source.notes)
+    assert isinstance(open_inputs(files, PLAIN, apart=True), Campaign)
+
+
+def test_files_of_one_place_stack_across_pixel_sizes_with_nan_where_they_declare_no_gap(tmp_path):
+    fine, coarse = random_cube((20, 20, 2), "u2"), random_cube((9, 10, 1), "u1")
+    tile(tmp_path / "a.tif", fine, 0, 0)
+    tile(tmp_path / "b.tif", coarse, 0, 0, (60.0, 0, 366015, 0, -60.0, 5809965))
+    expected = np.dstack([fine, np.full((20, 20), np.nan)]).astype("f4")
+    expected[:18, :, 2:] = coarse.repeat(2, 0).repeat(2, 1)
+    assert_reads(open_scene([tmp_path], PLAIN), expected)

@@ -51,6 +51,10 @@ def band_file(location: str) -> BandFile | None:
     return None
 
 
+def is_scene_name(name: str) -> bool:
+    return any(re.fullmatch(product.scene, name) for product in PRODUCTS)
+
+
 def is_companion(location: str) -> bool:
     """Whether it is one of a product's files that hold no band: metadata, a thumbnail, a mask."""
     name = base_name(location)
