@@ -1,5 +1,6 @@
 """Labelling another scene with a stored model, whose bands it must have."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hyperssc_storage.stores.result_store import Draft, Result
 from .._methods.table import method_named
 from .._scene.survey import Survey, conform, without_band_fills
 from .._steps.settings import Settings
-from .band_matching import lacking_bands, match_bands
+from .band_matching import far_value_notes, lacking_bands, match_bands
 from .relabelling.spectra import SAMPLE
 from .request import AppliedModel, Request
 
@@ -43,7 +44,10 @@ def stored_model(result: Result) -> AppliedModel:
             "the first scene with " + option("--method", "auto") + "."
         )
     colours = {int(number): text for number, text in attributes.get("class_colours", {}).items()}
-    return AppliedModel(model, result.labels.fingerprint, result.class_names, colours, _some_spectra(result))
+    means, spread = (result.values(name)[:, model.bands] for name in ("spectra", "spread"))
+    return AppliedModel(
+        model, result.labels.fingerprint, result.class_names, colours, _some_spectra(result), means, spread
+    )
 
 
 def request_to_apply(
@@ -66,7 +70,8 @@ def read_as_model(survey: Survey, applied: AppliedModel) -> Survey:
         if source.fill_gaps or applied.spectra is None:
             raise error
         raise InputError(message_of(error) + " Or pass " + option("--gaps", "fill") + " to estimate them.")
-    return conformed
+    far = far_value_notes(conformed.sample * model.unit, applied.cluster_spectra, applied.cluster_spread)
+    return replace(conformed, notes=(*conformed.notes, *far))
 
 
 def _some_spectra(result: Result) -> np.ndarray | None:

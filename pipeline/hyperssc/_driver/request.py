@@ -31,6 +31,9 @@ class AppliedModel:
     class_colours: dict[int, str]
     spectra: np.ndarray | None
     """(pixel, band): a few of the result's own scene. Format 1 kept none."""
+    cluster_spectra: np.ndarray
+    """(cluster, band): the means, in physical units."""
+    cluster_spread: np.ndarray
 
 
 @dataclass(frozen=True)
