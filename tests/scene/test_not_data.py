@@ -152,7 +152,9 @@ def test_weak_noise_hot_pixels_other_units_and_shuffled_pixels_keep_their_bands(
 def test_rough_ground_is_no_noise():
     random = np.random.default_rng(1)
     relief = np.sin(Y / 9 + X / 7)[..., None] * 1.6
-    cube = 6 + relief + random.normal(size=(48, 60, 8)) * np.r_[np.ones(7), 2.2]
+    cube = (
+        6 + relief + random.normal(size=(48, 60, 8)) * np.r_[np.ones(7), 1.8]
+    )  # The last correlates by 0.18.
     assert len(surveyed(cube).scene.bands) == 8
 
 

@@ -97,7 +97,7 @@ def fit_classification(graph: AtomGraph, known: KnownLabels, examples: Examples)
     )
 
     by_features, by_graph = regression.class_shares(by_features), regression.class_shares(by_graph)
-    blend = 1.0 if graph.has_trend else regression.best_blend(by_features, by_graph, targets, 1 / repeats)
+    blend = 1 - graph.trust * (1 - regression.best_blend(by_features, by_graph, targets, 1 / repeats))
     own_axes, mean_axes = np.hsplit(axes[:, :-1].astype(np.float32), 2)
     return Classification(
         regression.class_shares(reach @ on_graph).astype(np.float32),
