@@ -14,11 +14,9 @@ settings.load_profile("seeded")
 def real_data():
     """The folder of real scenes and files. Once it is named, its absence is a failure."""
     if not os.environ.get("HYPERSSC_DATA"):
-        pytest.skip(
-            "no real data: set HYPERSSC_DATA to a folder with scenes/, whole-scenes/, files/ and cases/"
-        )
+        pytest.skip("no real data: set HYPERSSC_DATA to the folder that docs/architecture.md describes")
     folder = Path(os.environ["HYPERSSC_DATA"]).resolve()
-    for part in ("scenes", "whole-scenes", "files", "cases"):
+    for part in ("scenes", "whole-scenes", "more-scenes", "products", "files", "cases"):
         if not (folder / part).is_dir():
             pytest.fail(f"HYPERSSC_DATA names {folder}, which has no {part}/")
     return folder

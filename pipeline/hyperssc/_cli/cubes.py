@@ -1,7 +1,7 @@
 """The commands that look at a cube or convert it: `info` and `ingest`."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from hyperssc_storage.core.locations import redact
 from hyperssc_storage.core.read_options import ReadOptions
@@ -74,7 +74,11 @@ def _print_scene(survey: "Survey") -> None:
     rows, columns, band_count = source.shape
     wavelengths = [value for value in source.wavelengths_nm or () if value > 0]  # 0 marks an unused band.
     transform = source.georeference.transform
-    names = [source.band_names[band] for band in survey.scene.bands] if source.band_names else []
+
+    def used(by_band: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+        return by_band and tuple(by_band[band] for band in survey.scene.bands)
+
+    names = used(source.band_names)
     lines = {
         "File": source.name,
         "Format": source.format + (f", variable {source.variable}" if source.variable else ""),
@@ -82,10 +86,10 @@ def _print_scene(survey: "Survey") -> None:
         "Axes in file": source.axes,
         "Wavelengths": wavelengths and f"{min(wavelengths):g} to {max(wavelengths):g} nm",
         "Bands used": f"{len(survey.scene.bands)} of {band_count}"
-        + (f": {', '.join(names)}" if 0 < len(names) <= _NAMES_SHOWN and all(names) else ""),
-        "Gain": _span(source.gains),
-        "Offset": _span(source.offsets),
-        "No-data": _nodata_in_words(source.band_nodata or (source.nodata,)),
+        + (f": {', '.join(names)}" if names and len(names) <= _NAMES_SHOWN and all(names) else ""),
+        "Gain": _span(used(source.gains)),
+        "Offset": _span(used(source.offsets)),
+        "No-data": _nodata_in_words(used(source.band_nodata) or (source.nodata,)),
         "Valid pixels": f"{survey.valid_share:.0%} of a sample",
         "CRS": source.georeference.crs,
         "Transform": transform and ", ".join(f"{term:.12g}" for term in transform),
