@@ -7,6 +7,7 @@ import pytest
 
 import hyperssc
 from chromium import canvas, download, opened, slide, traces
+from hyperssc._report.sample_points import read_sample
 from hyperssc._scoring.estimates import estimate
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.stores.result_store import Result
@@ -107,6 +108,35 @@ def test_points_that_are_not_this_maps_are_refused(rounds, tmp_path, table, faul
     (tmp_path / "points.csv").write_text(table)
     with pytest.raises(InputError, match=fault):
         report(rounds.second, tmp_path / "check.html", points=str(tmp_path / "points.csv"))
+
+
+def test_points_that_are_no_random_sample_get_a_warning(rounds, sample, tmp_path):
+    hyperssc.suggest(str(rounds.second.store), 12, tmp_path / "suggested.csv")
+    files = sample, tmp_path / "suggested.csv", rounds.folder / "answers.csv"
+    drawn, suggested, trained = (" ".join(read_sample(rounds.second, str(file)).notes) for file in files)
+    assert "suggested" in suggested and "suggested" not in drawn
+    assert f"{len(rounds.answers)} of the points trained the map" in trained
+
+
+def test_the_pages_of_a_campaign_fill_in_one_table(browser, rounds, client, tmp_path):
+    cube = hyperssc.open_cube(rounds.folder / "scene.hdr").values
+    for stem, part in (("north", cube[4:24]), ("south", cube[24:])):
+        np.save(tmp_path / f"{stem}.npy", part)
+    hyperssc.cluster(
+        [tmp_path / "north.npy", tmp_path / "south.npy"], 4, store=f"{tmp_path}/maps/", client=client
+    )
+    hyperssc.sample(tmp_path / "maps", 12, tmp_path / "sample.csv")
+    hyperssc.report(tmp_path / "maps", tmp_path / "page.html", points=tmp_path / "sample.csv")
+    with browser.new_context(**DESKTOP) as window:
+        for stem, number in (("north", "1"), ("south", "Cluster 2")):
+            with opened(window, tmp_path / f"page-{stem}.html") as (page, _):
+                answer(page, number)
+                path, command = download(page, "points", tmp_path)
+    assert command == "hyperssc assess maps/ sample-checked.csv"
+    assert {row["scene"]: row["class"] for row in rows_of(path) if row["class"]} == {
+        "north": "1",
+        "south": "2",
+    }
 
 
 def test_a_change_shows_its_from_to_table(browser, rounds, client, tmp_path):

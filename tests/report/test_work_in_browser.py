@@ -237,7 +237,7 @@ def test_names_follow_the_rules_of_the_commands(page, page_script):
         "ı",
         "I",
     ]
-    typed += ["i", "Ｅａｕ", "e\u200bau ;", "Mai\u0308s", "MAÏS", "...", "ẞ", "ss"]
+    typed += ["i", "Ｅａｕ", "e\u200bau ;", "Mai\u0308s", "MAÏS", "...", "ẞ", "ss", "1.20e+01"]
     script = page_script("class_names.js") + "; (names) => names.map((name) => classKey(answeredClass(name)))"
     assert page.evaluate(script, typed) == [class_key(_class_cell(each)) for each in typed]
 

@@ -64,14 +64,14 @@ def atom_overview(result: Result, most_pixels: int) -> Overview:
 
 
 def values_at(
-    array: StoredArray, shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray
+    read: Callable[[Window], np.ndarray], shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
     values = np.zeros(len(rows), np.int64)
     tiles = np.c_[rows, columns] // TILE_SIZE * TILE_SIZE
     for top, left in np.unique(tiles, axis=0).tolist():
         here = (tiles == (top, left)).all(axis=1)
         window = Window(top, top + TILE_SIZE, left, left + TILE_SIZE).intersect(Window.whole(shape))
-        values[here] = array.read(window)[rows[here] - top, columns[here] - left]
+        values[here] = read(window)[rows[here] - top, columns[here] - left]
     return values
 
 

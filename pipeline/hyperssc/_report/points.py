@@ -36,7 +36,7 @@ def points_to_label(result: Result) -> PointsToLabel:
         return PointsToLabel(_NO_POINTS, _NO_POINTS, notes + [_LACKS_GIVEN] * was_labelled)
     count = min(max(_POINTS_A_CLUSTER * result.attributes["n_clusters"], _LEAST_POINTS), _MOST_POINTS)
     chosen = choose_points(result, count)
-    atoms = values_at(result.array(NEAREST), result.shape, chosen.rows, chosen.columns)
+    atoms = values_at(result.array(NEAREST).read, result.shape, chosen.rows, chosen.columns)
     given, notes = _earlier_answers(result) if was_labelled else (_NO_POINTS, [])
     return PointsToLabel(np.c_[chosen.rows, chosen.columns, chosen.clusters, atoms], given, notes)
 

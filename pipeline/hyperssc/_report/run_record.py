@@ -108,6 +108,8 @@ def _clustering_text(result: Result) -> str:
     if command := result.attributes["command"]:
         return command_line(command)
     request = result.attributes["request"]
+    if request["method"] == "change":
+        return "hyperssc.change(before, after)"
     arguments = {name: repr(request[name]) for name in ("n_clusters", "method", "seed")}
     if request["parameters"]:
         arguments["parameters"] = repr(request["parameters"])

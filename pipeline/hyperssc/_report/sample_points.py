@@ -1,6 +1,7 @@
 """The table of `sample`, for checking a map on the page."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,10 @@ from hyperssc_storage.exports.coordinates import map_positions
 from hyperssc_storage.labels.tables import Table, read_table
 from hyperssc_storage.stores.result_store import Result
 
+from .._driver.atom_maps import NEAREST
 from .._driver.measuring.areas import Areas
+from .._driver.measuring.given_pixels import trained_pixels
+from .._driver.suggesting import choose_points
 from .._scoring.estimates import FEW_ANSWERS
 from .._scoring.names import ARROW, has_names
 from .legend import LegendEntry
@@ -22,6 +26,7 @@ from .overview import values_at
 from .wording import one_line
 
 _MOST_TABLE_BYTES = 2_000_000
+_SUGGESTIONS_COMPARED = 12
 _PART_OF_CAMPAIGN = (
     "These are this scene’s points. The download also has the answers on the other scenes’ pages, except in "
     "Firefox: there, make the pages again from each download. The estimates come from the command."
@@ -64,18 +69,12 @@ def read_sample(result: Result, location: str) -> SamplePoints:
     is_own = [cell == scene or not is_of_campaign for cell in whole.texts("scene")]
     table, stem = whole.where(is_own), base_name(whole.name).rsplit(".", 1)[0].removesuffix("-checked")
     rows, columns = _pixels(result, table)
-    classes = values_at(result.array("labels"), result.shape, rows, columns)
+    classes = values_at(result.array("labels").read, result.shape, rows, columns)
     _refuse_rows(table, classes == 0, f"lies where {result.store} has no class")
-    notes = [_PART_OF_CAMPAIGN] if is_of_campaign else []
-    drawn_in = zip(table.texts("cluster"), classes.tolist(), strict=True)
-    if others := sum(cell.isdecimal() and int(cell) != number for cell, number in drawn_in):
-        notes.append(
-            f"{others:,} of the points were drawn in another class than this map gives them. The estimates "
-            "hold only for a sample of this very map."
-        )
+    points = np.c_[rows, columns, classes]
+    notes = [_PART_OF_CAMPAIGN] * is_of_campaign + list(_doubts(result, table, points))
     if not has_names(result.class_names):
         notes.append("This map’s classes have only numbers. Answer with those, or name the classes first.")
-    points = np.c_[rows, columns, classes]
     return SamplePoints(whole, np.flatnonzero(is_own), points, f"{stem}-checked.csv", notes, is_of_campaign)
 
 
@@ -98,6 +97,24 @@ def sample_data(
         "unit": "pixels" if areas.hectares is None else "ha",
         "fewAnswers": FEW_ANSWERS,
     }
+
+
+def _doubts(result: Result, table: Table, points: np.ndarray) -> Iterator[str]:
+    """Signs that the points are no random sample of this map, before anyone spends a day on them."""
+    rows, columns, classes = points.T
+    drawn_in = zip(table.texts("cluster"), classes.tolist(), strict=True)
+    if others := sum(cell.isdecimal() and int(cell) != number for cell, number in drawn_in):
+        yield (
+            f"{others:,} of the points were drawn in another class than this map gives them. The estimates "
+            "hold only for a sample of this very map."
+        )
+    for is_trained in trained_pixels(result):
+        if trained := values_at(is_trained, result.shape, rows, columns).sum():
+            yield f"{trained:,} of the points trained the map. Unless by chance, they flatter it."
+    if NEAREST in result:
+        first = choose_points(result, _SUGGESTIONS_COMPARED)
+        if np.isin(first.rows << 32 | first.columns, rows << 32 | columns).sum() > _SUGGESTIONS_COMPARED / 2:
+            yield "These points were suggested, not drawn at random, so the estimates will be biased."
 
 
 def _spellings(result: Result, entry: LegendEntry) -> list[str]:

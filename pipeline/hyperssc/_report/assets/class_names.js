@@ -4,6 +4,8 @@ const INVISIBLE = /[\0\u200b\u200e\u200f\u2060\ufeff\u00ad]/g;
 // What spreadsheets and people write for "none".
 const NO_CLASS = [/^(#?n\/a|null|nan|<na>)$/i, /^(NA|\\N|[-–—?.]|#[A-Z/0]+[!?])$/];
 const WHOLE_NUMBER = /^['+]?0*(\d+)(?:[.,]0+)?$/;
+// As numpy.savetxt writes numbers.
+const SCIENTIFIC = /^\d(\.\d+)?[eE]\+0\d$/;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 const knownKeys = new Map();
 
@@ -25,6 +27,7 @@ function classKey(name) {
 // The class that a cell of a table of points names, or "" for none.
 function answeredClass(text) {
   const name = tidyName(text);
+  if (SCIENTIFIC.test(name)) return String(Number(name));
   return NO_CLASS.some((pattern) => pattern.test(name)) || !classKey(name) ? "" : name.replace(WHOLE_NUMBER, "$1");
 }
 
