@@ -13,6 +13,7 @@ import os
 import posixpath
 import tarfile
 import threading
+import time
 import zipfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
@@ -23,7 +24,7 @@ from fsspec import AbstractFileSystem
 
 from .errors import InputError
 from .limits import MAX_ARCHIVE_FILES, MAX_HEADER_BYTES, unpacking_limit
-from .locations import filesystem, redact
+from .locations import filesystem, is_url, redact
 from .member_urls import escaped, member_url, split_member_url
 from .unpacking import UnpackedFile, zip_data_start
 
@@ -31,10 +32,13 @@ _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\
 _STEP_BYTES = 1 << 20
 # Enough for a stack of many dates, every read of which touches them all.
 _KEPT_ARCHIVES = 128
+_TRUSTED_SECONDS = 2
+_VERSION_KEYS = ("ETag", "etag", "generation", "LastModified", "Last-Modified", "mtime")
 _opening = threading.Lock()
 
 
 def files_in_archive(location: str) -> list[str]:
+    _status.cache_clear()
     return [member_url(location, name) for name in _archive(location).members]
 
 
@@ -67,13 +71,18 @@ class _Member:
 
 
 def _archive(location: str) -> "_Archive":
+    """GDAL asks for a dozen sidecars of each file, which should not each cost a request."""
+    status = _status if is_url(location) else _status.__wrapped__
+    size, version = status(location, time.monotonic() // _TRUSTED_SECONDS)
+    with _opening:
+        return _opened(location, size, version, os.getpid())
+
+
+@functools.lru_cache(maxsize=_KEPT_ARCHIVES)
+def _status(location: str, moment: float) -> tuple[int, str]:
     system, path = filesystem(location)
     found = system.info(path)
-    stamps = [
-        found[key] for key in ("ETag", "etag", "LastModified", "Last-Modified", "mtime") if key in found
-    ]
-    with _opening:
-        return _opened(location, int(found["size"]), str(stamps), os.getpid())
+    return int(found["size"]), str([found[key] for key in _VERSION_KEYS if key in found])
 
 
 @functools.lru_cache(maxsize=_KEPT_ARCHIVES)

@@ -1,8 +1,10 @@
 """Rasters brought to another pixel size or extent, in their own coordinate system and window by window."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -18,9 +20,11 @@ from ..core.quality import CLEAR
 from ..core.source import QualityLayer, Reader, Source, gap_values
 from ..core.windows import Window
 from .comparing import extent_in, pixel_size
+from .parts import largest_block
 
 # Of the raster, read at once, however many of its pixels a window covers.
 _VALUES_AT_ONCE = 1 << 22
+_LARGEST_BLOCK_PIXELS = 2560 * 1024
 _ROUNDING = 1e-6
 
 
@@ -199,6 +203,27 @@ def resampled_block(raster: Source, placement: Placement | None) -> tuple[int, i
         max(1, round(n / step)) for n, step in zip(raster.block_shape, placement.steps, strict=True)
     )
     return rows, columns
+
+
+def common_block(placed: Sequence[tuple[Source, Placement | None]]) -> tuple[int, int] | None:
+    """The part of the grid that is best read at once, where the files' own blocks do not fit each other."""
+    costs: Counter[tuple[int, int]] = Counter()
+    for raster, placement in placed:
+        if block := resampled_block(raster, placement):
+            costs[block] += math.prod(raster.block_shape or ()) * raster.shape[2] * 1000 // math.prod(block)
+
+    def decoded(shape: tuple[int, int]) -> float:
+        return sum(
+            cost
+            * math.prod(
+                (side + own - math.gcd(side, own)) / side for side, own in zip(shape, block, strict=True)
+            )
+            for block, cost in costs.items()
+        )
+
+    sides = (sorted({block[axis] * times for block in costs for times in (1, 2)}) for axis in (0, 1))
+    shapes = [(rows, columns) for rows, columns in product(*sides) if rows * columns <= _LARGEST_BLOCK_PIXELS]
+    return min(sorted(shapes, key=math.prod), key=decoded, default=largest_block(costs))
 
 
 def at_resolution(source: Source, resolution: float) -> Source:

@@ -18,13 +18,13 @@ from ..core.windows import Window
 from .comparing import common_share, pixel_size
 from .listing import stem_of
 from .opening import bands_left_out, with_chosen_bands
-from .parts import FileValues, common_system, formats_of, largest_block, name_of, notes_of
+from .parts import FileValues, common_system, formats_of, name_of, notes_of
 from .resampling import (
     PixelGrid,
     Placement,
     blank_pixel,
+    common_block,
     common_grid,
-    resampled_block,
     resampled_mask,
     resampled_quality,
     resampled_values,
@@ -113,7 +113,7 @@ def stack(files: Sequence[Source], options: ReadOptions, notes: Sequence[str] | 
         georeference=common_system(files, grid.georeference),
         mask=_all_masks([(files[n], places[n]) for n in spectral]),
         quality=shared,
-        block_shape=largest_block(resampled_block(files[n], places[n]) for n in used),
+        block_shape=common_block([(files[n], places[n]) for n in used]),
         covered=sum(covered, ()) if all(covered) else (),
         notes=(
             *([order_note([base_name(file.name) for file in files])] if notes is None else notes),
@@ -228,13 +228,18 @@ def _grid_notes(used: Sequence[Source], grid: PixelGrid) -> list[str]:
     notes, size = [], f"{pixel_size(grid.georeference)[0]:g}"
     if others := sorted({f"{pixel_size(file.georeference)[0]:g}" for file in placed} - {size}, key=float):
         notes.append(
-            f"Pixels of {' and '.join(others)} are resampled to {size}. "
+            f"Pixels of {' and '.join(others)} are resampled to {size}. For another size, give "
             + option("--resolution")
-            + " chooses."
+            + "."
         )
     if (lacking := 1 - common_share(placed)) >= 0.0005:
         notes.append(f"The files differ in extent: {lacking:.1%} of the scene lies outside some of them.")
     return notes
+
+
+def _scene_name(file: Source) -> str:
+    stem = stem_of(file.name)
+    return stem.rpartition(file.band_names[0])[0][:-1] if file.is_product and file.band_names else stem
 
 
 def _cloud_notes(
@@ -242,7 +247,7 @@ def _cloud_notes(
 ) -> list[str]:
     firsts = {id(file.quality): file for file in reversed(files)}
     return [
-        f"{base_name(firsts[key].name)} and its date: " + note
+        f"{_scene_name(firsts[key])}: " + note
         for key, quality in qualities.items()
         for note in quality_notes(quality, Window.whole(grid.shape), keep_clouds)
     ]

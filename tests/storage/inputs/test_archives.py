@@ -14,6 +14,7 @@ from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.inputs.combining import open_inputs, open_scene
 from product_files import write_landsat
 from sample_files import assert_reads, random_cube, read_all, write_envi, write_raster
+from services import SECRET, served_folder
 
 PLAIN = ReadOptions()
 
@@ -125,3 +126,19 @@ def test_numpys_archive_under_another_name_and_an_archive_of_archives(tmp_path):
     assert_reads(open_scene([zipped(tmp_path / "a.zip", {"a.npy": array.getvalue()})], PLAIN), random_cube())
     with pytest.raises(InputError, match=r"Unpack it, and give a\.zip"):
         open_scene([zipped(tmp_path / "b.zip", {"a.zip": tmp_path / "a.zip"})], PLAIN)
+
+
+def test_a_product_is_read_from_a_web_server_as_an_archive_or_by_its_metadata(tmp_path):
+    product = write_landsat(tmp_path, qa=random_cube((48, 60)))
+    folder = open_scene([product], PLAIN)
+    shutil.make_archive(tmp_path / "a", "zip", product)
+    listed = (f'FILE_NAME_{number} = "{file.name}"' for number, file in enumerate(product.iterdir()))
+    text = "\n".join(listed)
+    (product / f"{product.name}_MTL.txt").write_text(text)
+    with served_folder(tmp_path) as server:
+        for name in (f"a.zip?sig={SECRET}", f"{product.name}/{product.name}_MTL.txt"):
+            opened = open_inputs([f"{server.url}/{name}"], PLAIN)
+            np.testing.assert_array_equal(read_all(opened.source), read_all(folder))
+            assert opened.source.notes == folder.notes and SECRET not in repr(
+                (opened.source, opened.record())
+            )

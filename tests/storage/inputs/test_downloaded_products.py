@@ -269,3 +269,13 @@ def test_a_folder_of_images_does_not_take_in_the_downloads_beside_them(tmp_path)
     shutil.make_archive(product, "tar", product)
     assert opened(tmp_path).shape == (48, 60, 9)
     assert_reads(opened(write_raster(tmp_path / "a.tif", random_cube()).parent), random_cube())
+
+
+def test_a_stack_is_read_in_the_blocks_that_decode_least(tmp_path):
+    def with_blocks(name, size, side):
+        blocks = {"tiled": True, "blockxsize": side, "blockysize": side, "compress": "deflate"}
+        return write_raster(tmp_path / name, random_cube((80 // size,) * 2), transform=grid(size), **blocks)
+
+    fine, coarse = with_blocks("a.tif", 10, 1024), with_blocks("b.tif", 20, 640)
+    assert opened(fine, with_blocks("c.tif", 20, 512)).block_shape == (1024, 1024)
+    assert sorted(opened(fine, coarse).block_shape) == [1024, 2560]
