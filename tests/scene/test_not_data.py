@@ -120,6 +120,13 @@ def test_a_band_that_is_mostly_fill_goes_and_masks_only_for_a_model_that_uses_it
     np.testing.assert_array_equal(masked(conform(survey, tuple(range(6)), 1.0)), Y < 36)
 
 
+def test_zeros_that_are_declared_are_no_guess():
+    cube = stripes(6)
+    cube[:12, :, 3:] = 0
+    survey = survey_source(replace(open_array(cube), band_nodata=(0.0,) * 6))
+    assert masked(survey).sum() == 12 * 60 and not any("undeclared" in note for note in survey.notes)
+
+
 def test_each_band_has_its_own_nodata():
     cube = stripes(4)
     cube[0, 0, 0], cube[1, 1, 1], cube[2, 2, 1], cube[3, 3, 3] = 0, 7, 0, 7

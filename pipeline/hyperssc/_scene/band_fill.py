@@ -62,8 +62,8 @@ def find_band_fills(
             transects += _transects(stored[..., bands], absent, partial)
 
     fills = _far_below_the_rest(source, np.concatenate(suspects), bands)
-    if transects and (ending := _bands_that_end(transects)):
-        ended = np.take(bands, ending).tolist()
+    ending = [bands[place] for place in _bands_that_end(transects)] if transects else []
+    if ended := [band for band in ending if not source.band_nodata or source.band_nodata[band] != 0]:
         fills.append(BandFill(0.0, tuple(ended), _dark_spectrum(sample, ended)))
     return fills
 
