@@ -12,6 +12,7 @@ if _typing.TYPE_CHECKING:
     from ._api.clustering import apply, cluster
     from ._api.cubes import info, ingest, open_cube
     from ._api.measuring import areas, assess, change, sample
+    from ._api.predicting import predict
     from ._api.results import export, plot, relabel, report, suggest
     from ._api.scoring import score
     from ._estimator import SparseSubspaceClustering
@@ -29,6 +30,7 @@ __all__ = [
     "ingest",
     "open_cube",
     "plot",
+    "predict",
     "relabel",
     "report",
     "sample",
@@ -47,6 +49,7 @@ _MODULES = {
     "ingest": "._api.cubes",
     "open_cube": "._api.cubes",
     "plot": "._api.results",
+    "predict": "._api.predicting",
     "relabel": "._api.results",
     "report": "._api.results",
     "sample": "._api.measuring",
