@@ -183,6 +183,23 @@ def test_a_rewritten_zarr_store_is_another_input(client, tmp_path):
         cluster_it()
 
 
+def test_a_cube_whose_file_was_replaced_is_refused(client, tmp_path):
+    cube = hyperssc.open_cube(write_raster(tmp_path / "a.tif", CUBE))
+    write_raster(tmp_path / "a.tif", CUBE[::-1])
+    with pytest.raises(ValueError, match="Open it again"):
+        quickly(cube, client)
+
+
+def test_each_scene_of_a_campaign_is_exported_as_it_is_shown(client, tmp_path):
+    files = [write_raster(tmp_path / f"{stem}.tif", CUBE) for stem in "ab"]
+    results = quickly(files, client, store=f"{tmp_path}/maps/")
+    results["b"]["labels"] = results["a"].labels.where(results["a"].labels != 1, 2)
+    hyperssc.export(results, f"{tmp_path}/out/")
+    for stem, result in results.items():
+        with rasterio.open(tmp_path / "out" / f"{stem}.tif") as file:
+            np.testing.assert_array_equal(file.read(1), result.labels)
+
+
 def test_chunks_that_only_the_given_client_holds_are_read(client):
     cube = in_degrees().chunk(11)
     assert (

@@ -27,8 +27,11 @@ def _taking_aliases(name: str) -> Callable[..., Any]:
 
     @functools.wraps(getattr(xarray.DataArray, name))
     def method(self: Any, *arguments: Any, **keywords: Any) -> Any:
-        arguments = tuple(self._own(each) if isinstance(each, Mapping) else each for each in arguments)
-        return getattr(super(_Aliases, self), name)(*arguments, **self._own(keywords))
+        def own(value: Any) -> Any:
+            return self._own(value) if isinstance(value, Mapping) else value
+
+        keywords = {self._own(key): own(value) for key, value in keywords.items()}
+        return getattr(super(_Aliases, self), name)(*map(own, arguments), **keywords)
 
     return method
 

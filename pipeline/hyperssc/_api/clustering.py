@@ -25,6 +25,7 @@ from .arguments import (
     temporary_folder,
     temporary_store,
 )
+from .cubes import refuse_outdated
 from .held_results import open_model, warn_of_edits
 from .own_grid import dataset_of
 
@@ -167,6 +168,7 @@ def _open(
     cube: Any, options: ReadOptions, store: Location | None, labels: str | None = None
 ) -> Input | Campaign:
     if (locations := locations_in(cube)) is None:
+        refuse_outdated(cube)
         return Input(open_array(cube, options), (), options)
     return open_scenes(locations, options, None if store is None else os.fspath(store), labels)
 

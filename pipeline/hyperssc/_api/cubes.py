@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import command
 from hyperssc_storage.core.read_options import ReadOptions
-from hyperssc_storage.formats.lazy_arrays import to_xarray
+from hyperssc_storage.formats.lazy_arrays import source_of, to_xarray
 from hyperssc_storage.inputs.combining import Campaign, Input
 
 from .._driver.describing import describe
+from .._driver.input_stamps import InputStamps
 from .._driver.scene_inputs import open_scenes
 from .._run.progress import library_progress
 from .arguments import Location, locations_in, names_arguments, running_on, takes_read_options
@@ -18,6 +19,8 @@ from .arguments import Location, locations_in, names_arguments, running_on, take
 if TYPE_CHECKING:
     import distributed
     import xarray
+
+_STAMPS = "hyperssc_stamps"
 
 
 @names_arguments
@@ -49,7 +52,16 @@ def open_cube(
         raise InputError(
             f"{opened.why_apart} Open them one at a time, or pass the paths to " + command("cluster") + "."
         )
-    return to_xarray(opened.source)
+    cube = to_xarray(opened.source)
+    cube.encoding[_STAMPS] = InputStamps.of_scene(opened)
+    return cube
+
+
+def refuse_outdated(cube: Any) -> None:
+    """An untouched array from `open_cube` stands for its files as they were, and reads them as they are."""
+    stamps = getattr(cube, "encoding", {}).get(_STAMPS)
+    if stamps is not None and source_of(cube) is not None and stamps.changed():
+        raise InputError(f"{cube.encoding['source']} has changed since `open_cube` opened it. Open it again.")
 
 
 @names_arguments

@@ -28,11 +28,11 @@ def store_behind(result: Any) -> Result | None:
         return Result(os.fspath(result))
     if not hasattr(result, "coords"):
         return None
-    marks = (each.encoding.get(STORE_KEY) for each in result.coords.variables.values())
-    if (location := next(filter(None, marks), None)) is not None:
-        return Result(location)
     location = result.encoding.get("source") if hasattr(result, "data_vars") else None
-    return Result(location) if isinstance(location, str) and is_result(location) else None
+    if not isinstance(location, str) or not is_result(location):
+        marks = (each.encoding.get(STORE_KEY) for each in result.coords.variables.values())
+        location = next(filter(None, marks), None)
+    return None if location is None else Result(location)
 
 
 def open_model(result: Any) -> Result:

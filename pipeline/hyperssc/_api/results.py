@@ -3,9 +3,11 @@
 import operator
 import os
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.stores.result_store import Result
 
 from .arguments import (
     Location,
@@ -175,16 +177,25 @@ def export(
     from .._driver import exporting
     from .._driver.outputs import refuse_own_input
     from .._driver.rereading import inputs_of
+    from .._driver.result_folders import one_campaign
 
     destination = os.fspath(output)
-    if not hasattr(result, "coords"):
+    if is_location(result):
         exporting.export(opened_results(result), destination, overwrite=overwrite)
         return
     of_spectra = destination.lower().endswith((".csv", ".sli"))
-    if (stored := open_model(result) if of_spectra else store_behind(result)) is not None:
-        refuse_own_input([destination], inputs_of(stored))
-    with as_shown(result, listed_only=of_spectra) as shown:
-        exporting.export({None: shown}, destination, overwrite=overwrite)
+    with ExitStack() as stack:
+
+        def shown(each: Any) -> Result:
+            if (stored := open_model(each) if of_spectra else store_behind(each)) is not None:
+                refuse_own_input([destination], inputs_of(stored))
+            return stack.enter_context(as_shown(each, listed_only=of_spectra))
+
+        if isinstance(result, dict) and result:
+            results = one_campaign({stem: shown(result[stem]) for stem in sorted(result)})
+        else:
+            results = {None: shown(result)}
+        exporting.export(results, destination, overwrite=overwrite)
 
 
 @names_arguments

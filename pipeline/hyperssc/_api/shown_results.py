@@ -69,6 +69,13 @@ class ShownResult:
         return self.labels.shape
 
     @property
+    def clusters(self) -> list[int]:
+        """Those that it lists. An edit of the labels may have brought others."""
+        if "cluster" in self.tables:
+            return self.tables["cluster"].values.tolist()
+        return self.stored.values("cluster").tolist() if self.stored else list(self.class_names)
+
+    @property
     def class_names(self) -> dict[int, str]:
         return {int(number): str(name) for number, name in self.attributes.get("class_names", {}).items()}
 
@@ -135,34 +142,34 @@ def _as_map(labels: Any) -> Any:
 def write_shown(shown: ShownResult, location: str, *, listed_only: bool) -> Result:
     draft, stored = Draft(Folder(location)), shown.stored
     counts, content = _write_maps(shown, draft)
-    listed = _table(shown, "cluster", np.zeros(0, int)).tolist()
-    numbers = sorted({*listed, *(() if listed_only else counts)} - {0}) or [1]
+    numbers = sorted({*shown.clusters, *(() if listed_only else counts)} - {0}) or [1]
     draft.put("cluster", np.array(numbers), ("cluster",))
     draft.put("pixels", np.array([counts[number] for number in numbers]), ("cluster",))
-    _write_spectra(shown, draft, numbers)
-    if stored is not None:
+    if stored is None:
+        attributes: dict[str, Any] = {"input": "array", "command": [], "request": {}}
+        for name in ("spectra", "spread"):
+            draft.put(name, np.full((len(numbers), 1), np.nan), ("cluster", "band"))
+    else:
+        attributes = stored.attributes | {"window": None, "full_shape": None}
+        _write_spectra(shown, draft, stored, numbers)
         _write_preview(shown, draft, stored)
+        _write_given(shown, draft, stored)
         for name, values in stored.model.items():  # It tells whether the classes were learnt from labels.
             draft.put(f"model/{name}", values)
-        for name in (GIVEN_LABELS, GIVEN_MASK):
-            if name in stored and shown.positions:
-                given = draft.declare_map(name, shown.shape, stored.array(name).open().dtype, 0)
-                for tile in tiles_of(shown.shape):
-                    rows, columns = (
-                        each[part] for each, part in zip(shown.positions, tile.slices, strict=True)
-                    )
-                    given.write(tile, _gathered(stored, name, rows, columns))
-    origin = (
-        stored.attributes if stored else {"method": "auto", "input": "array", "command": [], "request": {}}
-    )
-    attributes = {
-        key: value for key, value in origin.items() if key not in ("format_version", "window", "full_shape")
-    }
-    attributes["request"] = {**origin["request"], "shown": content}
+    attributes["request"] = attributes["request"] | {"shown": content}
     for key, by_number in (("class_names", shown.class_names), ("class_colours", shown.class_colours)):
         attributes[key] = {str(number): text for number, text in by_number.items() if number in numbers}
     draft.seal(attributes, shown)  # type: ignore[arg-type]
     return Result(location)
+
+
+def _write_given(shown: ShownResult, draft: Draft, stored: Result) -> None:
+    for name in (GIVEN_LABELS, GIVEN_MASK):
+        if name in stored and shown.positions:
+            given = draft.declare_map(name, shown.shape, stored.array(name).open().dtype, 0)
+            for tile in tiles_of(shown.shape):
+                rows, columns = (each[part] for each, part in zip(shown.positions, tile.slices, strict=True))
+                given.write(tile, _gathered(stored, name, rows, columns))
 
 
 def _write_maps(shown: ShownResult, draft: Draft) -> tuple[Counter[int], str]:
@@ -200,40 +207,32 @@ def _class_numbers(values: np.ndarray) -> np.ndarray:
     return values.astype(np.uint16)
 
 
-def _table(shown: ShownResult, name: str, otherwise: np.ndarray) -> np.ndarray:
-    if name in shown.tables:
-        return np.asarray(shown.tables[name].values)
-    return shown.stored.values(name) if shown.stored and name in shown.stored else otherwise
-
-
-def _write_spectra(shown: ShownResult, draft: Draft, numbers: list[int]) -> None:
+def _write_spectra(shown: ShownResult, draft: Draft, stored: Result, numbers: list[int]) -> None:
     """Bands and clusters that have none are NaN, as dropped bands are in any result."""
-    stored = shown.stored
-    count = stored.values("spectra").shape[1] if stored else 1
-    bands = _bands_in_store(shown, stored, count) if stored else []
+    count = stored.values("spectra").shape[1]
+    bands = _bands_in_store(shown, stored, count)
     for name in ("spectra", "spread"):
+        if name in shown.tables:
+            listed, table = shown.clusters, shown.tables[name].values
+        else:
+            listed, table = stored.values("cluster").tolist(), stored.values(name)[:, bands]
         values = np.full((len(numbers), count), np.nan)
-        if stored is not None:
-            is_held = name in shown.tables
-            listed = _table(shown, "cluster", np.zeros(0)) if is_held else stored.values("cluster")
-            table = shown.tables[name].values if is_held else stored.values(name)[:, bands]
-            for number, spectrum in zip(listed.tolist(), table, strict=True):
-                if number in numbers:
-                    values[numbers.index(number), bands] = spectrum
+        for number, spectrum in zip(listed, table, strict=True):
+            if number in numbers:
+                values[numbers.index(number), bands] = spectrum
         draft.put(name, values, ("cluster", "band"))
-    held = _table(shown, "wavelength", np.zeros(0))
-    if held.size:
-        wavelengths = (
-            held if held.size == count and bands == list(range(count)) else stored and stored.wavelengths_nm
-        )
-        if wavelengths is not None:
-            draft.put("wavelength", wavelengths, ("band",))
+    wavelengths = stored.wavelengths_nm
+    if "wavelength" in shown.tables:
+        wavelengths = np.zeros(count) if wavelengths is None else wavelengths
+        wavelengths[bands] = shown.tables["wavelength"].values
+    if wavelengths is not None:
+        draft.put("wavelength", wavelengths, ("band",))
 
 
 def _bands_in_store(shown: ShownResult, stored: Result, count: int) -> list[int]:
     """The band axis has no index, so the bands of a slice are known by their values."""
     sizes = [values.sizes["band"] for values in shown.tables.values() if "band" in values.dims]
-    clusters = np.searchsorted(stored.values("cluster"), _table(shown, "cluster", np.zeros(0, int)))
+    clusters = np.searchsorted(stored.values("cluster"), shown.clusters)
     for name in ("spread", "spectra", "wavelength") if sizes else ():
         if name in shown.tables and name in stored:
             whole = (
