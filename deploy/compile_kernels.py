@@ -16,8 +16,9 @@ from hyperssc._kernels.jit import first_call
 from hyperssc._methods.table import METHODS
 from hyperssc._steps.settings import Method
 
-DATA_TYPES = ("int16", "uint16", "float32")
 FIELD, CLASSES, BANDS = 10, 3, 24
+# The kernels of `auto` are compiled for each number of features, and these bands give the fewer ones.
+FEWER_BANDS = 10, 14
 
 
 def made_up_scene(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -35,9 +36,10 @@ def compile_method(method: Method) -> None:
     run = partial(
         hyperssc.cluster, method=method.name, labels=labels if method.labels == "required" else None
     )
-    # The others convert the cube before any kernel sees it.
-    for data_type in DATA_TYPES if method.name == "auto" else DATA_TYPES[:1]:
-        run(cube.astype(data_type), CLASSES)
+    run(cube, CLASSES)
+    for bands in FEWER_BANDS if method.name == "auto" else ():
+        run(cube[..., :bands], CLASSES)
+        run(cube[..., :bands], labels=labels)
     if method.labels == "optional":
         run(cube, labels=labels)
     if method.chooses_k:

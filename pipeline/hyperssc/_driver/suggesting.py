@@ -89,22 +89,6 @@ def choose_points(result: Result, count: int, within: Reader | None = None) -> M
     return MapPoints(rows, columns, clusters, result.georeference)
 
 
-def given_labels(result: Result, most: int) -> MapPoints | None:
-    """The pixels that the result was given as labels, with their classes; None if there are over `most`."""
-    found = np.empty((3, 0), np.int64)
-    has_any = result.attributes["request"]["labels"] is not None and NEAREST in result
-    for block in blocks_of(result.shape) if has_any else ():
-        labels = result.array("labels").read(block)
-        y, x = np.nonzero((labels > 0) & (result.array(TYPICALITY).read(block) == 0))
-        if len(y):  # One that `--min-pixels` gave to a neighbour no longer tells what the user said.
-            kept = result.array("confidence").read(block)[y, x] > 0
-            found = np.c_[found, np.stack([y + block.top, x + block.left, labels[y, x]])[:, kept]]
-        if found.shape[1] > most:
-            return None
-    rows, columns, classes = found
-    return MapPoints(rows, columns, classes, result.georeference)
-
-
 def _askable(
     result: Result, blocks: list[Window], within: Reader | None
 ) -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:

@@ -29,7 +29,7 @@ def computed_after(array: Any, first: Any) -> Any:
     name = f"{key_split(array.name)}-{token}"
     keys = {key: (f"{key_split(key)}-for-{token}", number) for number, key in enumerate(graph)}
     keys |= {(array.name, *place): (name, *place) for place in np.ndindex(array.numblocks)}
-    tasks = {}
+    tasks: dict[Any, Any] = {}
     for key, task in graph.items():
         if task.dependencies:
             tasks[keys[key]] = task.substitute({each: keys[each] for each in task.dependencies}, keys[key])

@@ -64,7 +64,10 @@ def spread_windows(shape: tuple[int, ...], side: int = WINDOW_SIZE) -> Iterator[
 def read_ahead(source: Source) -> Source:
     """`source`, with the windows at hand that every survey reads."""
     rim = [] if source.keep_fill else [window for _, window in _rim_windows(source.shape)]
-    return prefetched(source, [*islice(spread_windows(source.shape), WINDOWS), *rim])
+    if source.block_shape is None:
+        return source
+    spread = list(islice(spread_windows(source.shape), _PATIENCE))
+    return prefetched(source, [*spread[:WINDOWS], *rim], spread[WINDOWS:])
 
 
 def sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> PixelSample:
@@ -72,13 +75,15 @@ def sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> PixelSa
     neighbours, weights, windows, seen, useful, area, masked = [], [], [], 0, 0, 0, 0
     for number, window in enumerate(spread_windows(source.shape), 1):
         step = max(1, window.size // PIXELS_A_WINDOW) | 1  # Odd, so that it visits every column.
-        if parts and source.covered and not any(window.intersect(part).size for part in source.covered):
-            area, seen = area + window.size, seen + len(range(0, window.size, step if useful else 1))
+        is_covered = not source.covered or any(window.intersect(part).size for part in source.covered)
+        allowed = np.ones(window.shape, bool) if source.mask is None else source.mask.read(window)
+        if parts and not (is_covered and allowed.any()):  # Counted as below, but not read.
+            area, masked = area + window.size, masked + int((~allowed).sum())
+            seen += len(range(0, window.size, step if useful else 1))
             if number >= _PATIENCE and (useful or not exhaustive):
                 break
             continue
         stored = source.read(window)
-        allowed = np.ones(window.shape, bool) if source.mask is None else source.mask.read(window)
         for stride in dict.fromkeys((step, 1)):  # A second, closer look finds isolated pixels.
             rows, columns = np.divmod(np.arange(0, window.size, stride), window.shape[1])
             pixels = stored[rows, columns]
@@ -95,7 +100,7 @@ def sample_pixels(source: Source, bands: list[int], exhaustive: bool) -> PixelSa
             windows += [window] if len(pixels) else []
         elif len(pixels):
             weights[-1] += window.size * kept.mean() / len(weights[-1])
-        area, masked = area + window.size, masked + window.size - np.count_nonzero(allowed)
+        area, masked = area + window.size, masked + int((~allowed).sum())
         seen, useful = seen + len(rows), useful + varied
         if useful >= WINDOWS or (number >= _PATIENCE and (useful or not exhaustive)):
             break

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from hyperssc_storage.core.windows import TILE_SIZE
+from hyperssc_storage.core.windows import TILE_SIZE, Window
 
 from ..._kernels.reduce.features import FEATURES
 from ..._kernels.reduce.landmarks import MOST_ATOMS
 from ..._run.plan import Plan, Resources
 from ..._scene.blocks import block_groups
 from ..._scene.preview import preview_bytes
+from ..._scene.scene import Scene
 from ..._steps.job import Job, Outcome, Problem
-from .features import FeatureReader, ProjectedScene, feature_type, stores_features
+from .features import FeatureReader, ProjectedScene, Projects, feature_type, stores_features
 from .first_pass import copy_scene, reads_in_place, store_features
 from .fitting import fit_model
 from .painting import painter
@@ -30,28 +31,35 @@ _ATOM_MAPS_BYTES_A_PIXEL = 3
 
 
 def run(job: Job) -> Outcome:
-    model, diagnostics = job.model, dict[str, Any]()
-    scene, tiles = (job.scene, []) if stores_features(job.scene.source) else copy_scene(job)
-    projection = fit_features(job, scene) if model is None else model.projection
-    dtype = feature_type(job.pixels) if model is None else model.feature_type(job.pixels)
-    features: FeatureReader = ProjectedScene(scene, projection, dtype, job.preview)
-    if stores_features(job.scene.source):
-        features, tiles = store_features(job, projection, dtype)
-    if model is None:
+    source, diagnostics = job.scene.source, dict[str, Any]()
+    scene, tiles = (job.scene, []) if stores_features(source) else copy_scene(job)
+    if (model := job.model) is None:
+        projection = fit_features(job, scene)
+        features, tiles = _features(job, scene, tiles, projection, feature_type(source))
         patches = patches_of(job, tiles)
         atoms = find_atoms(job, features, patches)
-        model, diagnostics = fit_model(
-            job, projection, atoms, count_totals(job, features, atoms, patches, tiles)
-        )
+        totals = count_totals(job, features, atoms, patches, tiles)
+        model, diagnostics = fit_model(job, projection, atoms, totals)
+    else:
+        features, tiles = _features(job, scene, tiles, model.projection, model.feature_type(source))
     paint = painter(job, features, model)
     return Outcome(paint, len(model.numbers), diagnostics, model, previewed=True, tiles=tiles)
+
+
+def _features(
+    job: Job, scene: Scene, tiles: list[Window], projection: Projects, dtype: str
+) -> tuple[FeatureReader, list[Window]]:
+    """Also returns the tiles that may have data."""
+    if stores_features(job.scene.source):
+        return store_features(job, projection, dtype)
+    return ProjectedScene(scene, projection, dtype, job.preview), tiles
 
 
 def plan(problem: Problem, resources: Resources) -> Plan:
     scene, source, bands = problem.scene, problem.scene.source, len(problem.scene.bands)
     stages = {} if reads_in_place(problem) else {"features": len(block_groups(source, scene.covered_tiles))}
     if stores_features(source):
-        kept = np.dtype(feature_type(problem.pixels)).itemsize * FEATURES
+        kept = np.dtype(feature_type(source)).itemsize * FEATURES
     else:
         kept = 0 if reads_in_place(problem) else source.dtype.itemsize * bands
     if problem.model is None:

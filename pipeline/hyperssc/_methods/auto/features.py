@@ -63,13 +63,18 @@ class ProjectedScene:
 
     def read(self, window: Window, tile: Window | None = None) -> np.ndarray:
         source = self.scene.source
-        spectra, valid = self.scene.screen(source.read(window), source.mask and source.mask.read(window))
+        allowed = None if source.mask is None else source.mask.read(window)
+        spectra, valid = self.scene.screen(source.read(window), allowed)
         if self.preview is not None and tile is not None:
             self.preview.note(tile, spectra[tile.within(window)], valid[tile.within(window)])
         return _unpacked(_packed(self.projection, spectra, valid, self.dtype))
 
 
-def feature_type(pixels: int) -> str:
+def feature_type(source: Source) -> str:
+    return stored_type(source.shape[0] * source.shape[1]) if stores_features(source) else "float32"
+
+
+def stored_type(pixels: int) -> str:
     """Integers halve a large scene's scratch, but magnify the rounding of an input that was rescaled."""
     return "int16" if pixels > _FULL_PRECISION_PIXELS else "float32"
 

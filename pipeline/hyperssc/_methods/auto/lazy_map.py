@@ -21,6 +21,7 @@ from hyperssc_storage.formats.lazy_arrays import graph_behind, lazy_mask, lazy_v
 
 from ..._run.lazy_graphs import ChunkReader, computed_after
 from ..._run.threads import single_threaded
+from ..._scene.blocks import group_shape
 from ..._scene.scene import Scene
 from ..._scene.survey import Survey, require_distinct_pixels, survey_source
 from ..._steps.job import map_confidence
@@ -44,7 +45,7 @@ _STRIPE_CHUNKS = 8
 
 def predicted_maps(model: Model, source: Source, conform: Callable[[Survey], Survey]) -> tuple[Any, Any]:
     """Labels and confidence, as Dask arrays. `conform` makes a survey read `source` as the model does."""
-    values, mask = lazy_values(source), lazy_mask(source)
+    values, mask = lazy_values(source, group_shape(source)), lazy_mask(source, group_shape(source))
     survey = partial(_survey, source, conform)
     scene, shared = dask.delayed(survey, name="survey")(), dask.delayed(model, traverse=False)
     blank = _blank_pixel(source, model)
@@ -123,12 +124,12 @@ class _Block:
 
 def _survey(source: Source, conform: Callable[[Survey], Survey]) -> Scene:
     """The scene as `apply` reads it, without its pixels. It decides where to look as it goes."""
-    reader, mask = (
-        own if (array := graph_behind(own)) is None else ChunkReader(array)
-        for own in (source.reader, source.mask)
-    )
+    if (values := graph_behind(source.reader)) is not None:
+        source = replace(source, reader=ChunkReader(values), block_shape=None)
+    if (mask := graph_behind(source.mask)) is not None:
+        source = replace(source, mask=ChunkReader(mask))
     with single_threaded():
-        survey = survey_source(replace(source, reader=reader, mask=mask))
+        survey = survey_source(source)
         require_distinct_pixels(survey, 1)
         survey = conform(survey)
     for note in survey.notes:
@@ -148,7 +149,7 @@ def _with_pixels(scene: Scene, values: np.ndarray, mask: np.ndarray | None) -> S
 
 def _blank_pixel(source: Source, model: Model) -> np.ndarray:
     if stores_features(source):
-        return no_features(model.projection, model.feature_type(source.shape[0] * source.shape[1]))
+        return no_features(model.projection, model.feature_type(source))
     return np.zeros(len(model.bands), source.dtype)
 
 
@@ -178,7 +179,7 @@ def _paint_block(
     block_id: tuple[int, ...] = (),
 ) -> np.ndarray:
     block, around = places.block(*block_id[:2])
-    reader, dtype = _Block(kept, around), model.feature_type(scene.shape[0] * scene.shape[1])
+    reader, dtype = _Block(kept, around), model.feature_type(scene.source)
     features: FeatureReader = (
         StoredFeatures(reader, scene.shape)
         if stores_features(scene.source)

@@ -5,12 +5,13 @@ from typing import Annotated, Protocol
 
 import numpy as np
 
+from hyperssc_storage.core.source import Source
 from hyperssc_storage.core.windows import Window
 
 from ..._scene.scene import Scene
 from . import format1
 from .atom_graph import AtomGraph
-from .features import FeatureReader, Projects, feature_type
+from .features import FeatureReader, Projects, feature_type, stored_type
 from .objects import Atoms, TileObjects, frame_of
 
 VERSION = 3
@@ -53,9 +54,11 @@ class Model:
     def n_atoms(self) -> int:
         return len(self.atoms.atoms)
 
-    def feature_type(self, pixels: int) -> str:
-        """What the features of a scene of so many `pixels` are rounded to."""
-        return format1.feature_type(pixels) if self.version == 1 else feature_type(pixels)
+    def feature_type(self, source: Source) -> str:
+        """What the features of `source` are rounded to. Earlier versions stored those of every scene."""
+        if self.version > 2:
+            return feature_type(source)
+        return (format1.feature_type if self.version == 1 else stored_type)(source.shape[0] * source.shape[1])
 
     def objects_in(self, features: FeatureReader, window: Window) -> TileObjects:
         """Of one tile of the scene. `cluster`, `apply` and `predict` all paint through this and `paint`."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from hyperssc_storage.core.windows import Window
 
+from ..._kernels.reduce.atom_distances import squared_distances_to_atoms
 from ..._kernels.reduce.nearest import nearest
 from ..._kernels.reduce.superpixels import SWEEPS, Superpixels, grow_objects
 
@@ -54,10 +55,7 @@ class Atoms:
 
     def squared_distances(self, tile: TileObjects) -> np.ndarray:
         """From each pixel of the core to its atom; 0 for no data."""
-        atoms = tile.atoms[tile.core]
-        offsets = self.atoms.take(atoms, axis=0)
-        offsets -= tile.features[tile.core]
-        return np.einsum("yxf,yxf->yx", offsets, offsets) * (atoms >= 0)
+        return squared_distances_to_atoms(tile.features, tile.atoms, self.atoms, tile.core)
 
 
 def frame_of(tile: Window, step: int, shape: tuple[int, ...]) -> Window:

@@ -45,8 +45,8 @@ class Patch:
         for place, window in zip(stack, self.windows, strict=True):
             place[: window.shape[0], : window.shape[1]] = features.read(window)
         has_data = (stack[..., -1] == 0).any(axis=(1, 2))
-        stack = stack[has_data if has_data.any() else slice(1)].reshape(-1, *stack.shape[2:])
-        return stack, Window.whole(stack.shape).slices
+        image = stack[has_data if has_data.any() else slice(1)].reshape(-1, *stack.shape[2:])
+        return image, Window.whole(image.shape).slices
 
 
 @dataclass(frozen=True)
