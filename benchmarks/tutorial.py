@@ -1,6 +1,6 @@
 """Follow docs/tutorial.md in Chromium, with the ground truth in the user's place, and make its pictures.
 
-python benchmarks/tutorial.py [FOLDER]   # writes docs/tutorial/*.png, and keeps the run's files in FOLDER
+python benchmarks/tutorial.py [FOLDER]   # rewrites its pictures and table; keeps the run's files in FOLDER
 """
 
 import io
@@ -43,9 +43,9 @@ CLASSES = np.array(
 )
 
 
-def run(command: str) -> None:
+def run(command: str) -> str:
     assert command in (PICTURES.parent / "tutorial.md").read_text(), f"The tutorial does not say: {command}"
-    timed([*HYPERSSC, *shlex.split(command)[1:]])
+    return timed([*HYPERSSC, *shlex.split(command)[1:]])[1]
 
 
 def save(name: str, picture: bytes) -> None:
@@ -63,11 +63,11 @@ def photograph(page: Page, name: str) -> None:
     save(name, page.screenshot())
 
 
-def download_and_run(page: Page, kind: str) -> None:
+def download_and_run(page: Page, kind: str) -> str:
     with page.expect_download() as started:
         page.locator(f"#download-{kind}").click()
     started.value.save_as(started.value.suggested_filename)
-    run(page.locator(f"#{kind}-command").text_content() or "")
+    return run(page.locator(f"#{kind}-command").text_content() or "")
 
 
 def name_clusters(page: Page, truth: np.ndarray) -> None:
@@ -80,17 +80,25 @@ def name_clusters(page: Page, truth: np.ndarray) -> None:
     download_and_run(page, "names")
 
 
-def answer_points(page: Page, truth: np.ndarray) -> None:
-    page.get_by_label("Label points").check()
+def open_page(page: Page, file: str) -> None:
+    page.goto(Path(file).resolve().as_uri())
+    page.wait_for_selector("body[data-state=ready]", timeout=120_000)
+
+
+def answer_points(page: Page, truth: np.ndarray, picture: str | None) -> str:
     count = int(page.locator("#point-title").inner_text().split()[-1])
     for turn in range(count):
         row, column = map(int, re.findall(r"\d+", page.locator("#point-place").inner_text())[:2])
         page.locator("#answer").fill(str(truth[row, column]))
-        if turn == count // 2:
-            photograph(page, "points.png")
+        if picture and turn == count // 2:
+            photograph(page, picture)
         page.locator("#answer").press("Enter")
-    print(page.locator("#answered-count").inner_text())
-    download_and_run(page, "points")
+    return download_and_run(page, "points")
+
+
+def print_into_tutorial(table: str) -> None:
+    tutorial = PICTURES.parent / "tutorial.md"
+    tutorial.write_text(re.sub(r"(?s)(?<=```text\n).*?(?=```)", lambda _: table, tutorial.read_text()))
 
 
 def draw_polygons() -> None:
@@ -101,7 +109,7 @@ def draw_polygons() -> None:
         shapely.plotting.plot_polygon(
             outline, axes, False, facecolor=colour, edgecolor="black", linewidth=0.5
         )
-    axes.set(aspect="equal", xlim=(-1, 146), ylim=(146, -1))
+    axes.set(aspect="equal", xlim=(-1, 146), ylim=(-146, 1))
     axes.set_axis_off()
     legend = [
         Patch(color=colour, label=name) for name, colour in sorted(set(zip(names, colours, strict=True)))
@@ -126,12 +134,16 @@ def main(folder: str) -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         page = browser.new_page(viewport={"width": 1000, "height": 740})
-        page.goto(Path("report.html").resolve().as_uri())
-        page.wait_for_selector("body[data-state=ready]", timeout=120_000)
+        open_page(page, "report.html")
         name_clusters(page, truth)
-        answer_points(page, truth)
-    run("hyperssc relabel map-labelled.zarr --min-pixels 20 -o final.tif")
-    run("hyperssc export final.zarr -o final.gpkg")
+        page.get_by_label("Label points").check()
+        answer_points(page, truth, "points.png")
+        run("hyperssc relabel map-labelled.zarr --min-pixels 20 -o final.tif")
+        run("hyperssc export final.zarr -o final.gpkg")
+        run("hyperssc sample final.zarr -n 500 -o sample.csv")
+        run("hyperssc report final.zarr --points sample.csv -o check.html")
+        open_page(page, "check.html")
+        print_into_tutorial(answer_points(page, truth, None))
     draw_polygons()
     stores = "map-named.zarr", "map-labelled.zarr", "final.zarr"
     print_table(

@@ -14,6 +14,7 @@ import typer
 import hyperssc
 from harness import field_scene
 from hyperssc._cli import _app
+from product_files import write_landsat
 from sample_files import write_raster
 
 ROOT = Path(__file__).parents[2]
@@ -60,6 +61,9 @@ def user_files(tmp_path_factory):
     for number, left in ((1, 0), (2, 16)):
         write(f"tiles/tile{number}.tif", cube[:, left : left + 16], left)
         write(f"lines/line{number}.tif", cube[:, left : left + 16], left * 1.1)
+    (folder / "downloads").mkdir()
+    for date in ("20210503", "20210807"):
+        write_landsat(folder / "downloads", date=date)
     (folder / "names.csv").write_text("cluster,class_name\n1,water\n2,forest\n3,forest\n4,town\n")
     names = "", "water", "forest", "grass", "town"
     points = (f"{y},{x},{names[truth[y, x]]}\n" for y in range(4, 24, 8) for x in range(4, 32, 8))

@@ -12,7 +12,7 @@ from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.labels.coverage import coverage_notes, window_coverage
 
-_MOST_LABELS = 4096
+MOST_LABELS = 4096
 _BLOCK = 1024
 
 Pixels = Callable[[Window], np.ndarray]
@@ -62,8 +62,8 @@ def count_cases(scenes: Sequence[Comparison]) -> tuple[np.ndarray, np.ndarray, d
             values = [classes[scored], *(labels.read(window)[scored] for labels in scene.maps)]
             for raster, found, labels in zip([scene.truth, *scene.maps], seen, values, strict=True):
                 found.update(np.flatnonzero(np.bincount(labels)).tolist())
-                if len(found) > _MOST_LABELS:
-                    raise InputError(f"{raster.name} holds over {_MOST_LABELS} labels. Give a class raster.")
+                if len(found) > MOST_LABELS:
+                    raise InputError(f"{raster.name} holds over {MOST_LABELS} labels. Give a class raster.")
             sizes = [max(found) + 1 for found in seen]
             keys, counts = np.unique(np.ravel_multi_index(values, sizes), return_counts=True)
             combinations = map(tuple, np.transpose(np.unravel_index(keys, sizes)).tolist())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,6 @@ class Resampled:
         return any(any(self._blocks_under(tile)) for tile in tiles_of(self.scene_shape))
 
     def _warped(self, tile: Window) -> np.ndarray:
-        from rasterio import Affine
         from rasterio.warp import reproject
 
         values, warped = np.zeros((2, *tile.shape), np.int32)
@@ -50,9 +50,9 @@ class Resampled:
                 reproject(
                     np.ascontiguousarray(self.reader.read(block), np.int32),
                     warped,
-                    src_transform=Affine(a, b, west - turn, d, e, north),
+                    src_transform=_affine(a, b, west - turn, d, e, north),
                     src_crs=rasterio_crs(self._systems[0]),
-                    dst_transform=Affine(*_terms(self.scene, tile)),
+                    dst_transform=_affine(*_terms(self.scene, tile)),
                     dst_crs=rasterio_crs(self._systems[1]),
                 )
             np.maximum(values, warped, out=values)
@@ -79,6 +79,13 @@ class Resampled:
         """The raster's and the scene's. One that names none is taken to be in the other's."""
         own, scene = self.georeference.crs, self.scene.crs
         return own or scene or _ANY_SYSTEM, scene or own or _ANY_SYSTEM
+
+
+def _affine(a: float, b: float, west: float, d: float, e: float, north: float) -> Any:
+    """GDAL takes cells of size 1 from the origin for no georeferencing, and then warps nothing."""
+    from rasterio import Affine
+
+    return Affine(a, b, west or a * 1e-9, d, e, north)
 
 
 def _terms(georeference: Georeference, window: Window) -> tuple[float, ...]:

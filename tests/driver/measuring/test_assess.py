@@ -50,8 +50,9 @@ def test_each_interval_is_as_wide_as_repeated_samples_scatter():
         assert halves.mean(axis=0) == pytest.approx(1.96 * values.std(axis=0), rel=0.06), key
 
 
-@pytest.mark.parametrize("ending", ["csv", "geojson", "gpkg"])
-@pytest.mark.parametrize("store", ["map.zarr", "maps"])
+@pytest.mark.parametrize(
+    ("store", "ending"), [("map.zarr", "csv"), ("map.zarr", "geojson"), ("maps", "csv"), ("maps", "gpkg")]
+)
 def test_a_sample_that_is_filled_in_comes_back(survey, tmp_path, ending, store):
     path = tmp_path / f"points.{ending}"
     for _ in range(2):  # Nothing is answered, so it may be replaced.

@@ -28,7 +28,7 @@ def test_classes_go_by_name_on_the_cells_that_both_have(named, client, tmp_path)
     names = np.array(["", *result.attrs["class_names"].values()])[result.labels.values]
     assert len(result.cluster) == 7 and ((names == "") == (before * laid == 0)).all()
     assert ((names == "water → forest") == ((before == 2) & (laid == 7))).all()
-    assert "Only classes.tif has 'sand'" in str(result.attrs["notes"]) and "left out" in str(
+    assert "Only the later map has 'sand'" in str(result.attrs["notes"]) and "left out" in str(
         result.attrs["notes"]
     )
     assert hyperssc.areas(tmp_path / "change.tif") == hyperssc.areas(tmp_path / "change.zarr")
@@ -57,6 +57,16 @@ def test_unnamed_maps_need_one_model(survey, client, tmp_path):
     by_scene = hyperssc.change(folder / "maps", applied, tmp_path / "changes", client=client)
     assert [int(result.pixels.sum()) for result in by_scene.values()] == [1200, 1200]
     assert hyperssc.areas(by_scene)["pixels"] == np.diag(table["pixels"]).tolist()
+
+
+def test_windows_of_a_scene_that_is_not_placed_meet_where_they_overlap(survey, client, tmp_path):
+    np.save(tmp_path / "cube.npy", hyperssc.open_cube(survey[0] / "scene.tif").values)
+    first, second = (
+        hyperssc.apply(survey[0] / "map.zarr", tmp_path / "cube.npy", window=window, client=client)
+        for window in ("0:30,0:40", "10:40,20:60")
+    )
+    pixels = hyperssc.change(first, second, client=client).attrs["change"]["pixels"]
+    assert np.trace(pixels) == np.sum(pixels) == 20 * 20
 
 
 def test_every_other_command_takes_the_result(client, tmp_path):

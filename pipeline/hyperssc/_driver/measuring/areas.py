@@ -16,6 +16,7 @@ from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.exports.coordinates import map_positions
 from hyperssc_storage.exports.tables import export_table
 
+from ..._scoring.cases import MOST_LABELS
 from ..outputs import refuse_own_input
 from .maps import Map, MapScene
 
@@ -59,6 +60,8 @@ def class_areas(land_cover: Map) -> Areas:
     classes = np.flatnonzero((listed | (pixels > 0))[1:]) + 1
     if not len(classes):
         raise InputError(f"{land_cover.name} gives no pixel a class: 0 means no data. Give another map.")
+    if len(classes) > MOST_LABELS:
+        raise InputError(f"{land_cover.name} holds over {MOST_LABELS} labels. Give a class raster.")
     sizes = (pixels if grounds[0] is None else square_metres)[classes]
     return Areas(
         classes.tolist(),

@@ -64,13 +64,14 @@ def _error_matrix(land_cover: Map, areas: Areas, answers: Answers) -> tuple[list
     own, true = land_cover.class_names, np.unique(answers.true).tolist()
     keys, true_keys = class_keys(areas.classes, own, answers.names), class_keys(true, answers.names, own)
     _require_comparable(land_cover, areas, answers, keys, true_keys)
+    takes_names = has_names(answers.names) and not has_names(own)
     classes, names = list(areas.classes), list(areas.names)
     for key, name in zip(true_keys, names_of(true, answers.names), strict=True):
         if key not in keys:
             keys.append(key)
             names.append(name)
             classes.append(key if isinstance(key, int) and key not in classes else max(classes) + 1)
-    for key, name in zip(true_keys, names_of(true, answers.names), strict=True) if not own else ():
+    for key, name in zip(true_keys, names_of(true, answers.names), strict=True) if takes_names else ():
         names[keys.index(key)] = name
     rows = np.searchsorted(areas.classes, answers.mapped)
     columns = np.array([keys.index(key) for key in true_keys])[np.searchsorted(true, answers.true)]

@@ -1,7 +1,6 @@
 """The change between two maps, as a result whose classes are the transitions that occur."""
 
 import logging
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -38,8 +37,6 @@ _GREY = 160
 _PALENESS = 0.7
 _NOTABLE_SHARE = 0.0005
 
-_Tally = tuple[Counter[int], Counter[int]]
-
 
 @dataclass(frozen=True)
 class Change:
@@ -54,24 +51,25 @@ class _Transitions:
     """Numbered from 1, in the order of the table's cells."""
 
     legends: tuple[Legend, Legend]
-    pairs: np.ndarray
-    """As an `Overlay` reads them."""
+    occur: np.ndarray
+    """bool (class before, class after)"""
     is_placed: bool
 
     @property
-    def places(self) -> list[tuple[int, int]]:
-        return [((pair >> 16) - 1, (pair & 0xFFFF) - 1) for pair in self.pairs.tolist()]
+    def places(self) -> list[list[int]]:
+        return np.argwhere(self.occur).tolist()
 
-    def table(self, tally: _Tally) -> dict[str, Any]:
-        before, after = self.legends
-        pixels, hectares = np.zeros((2, len(before.names), len(after.names)))
-        for pair, place in zip(self.pairs.tolist(), self.places, strict=True):
-            pixels[place], hectares[place] = tally[0][pair], tally[1][pair] / M2_A_HECTARE
+    @property
+    def numbers(self) -> np.ndarray:
+        """By what an `Overlay` reads."""
+        return np.r_[0, np.cumsum(self.occur)].astype(np.uint16)
+
+    def table(self, tally: np.ndarray) -> dict[str, Any]:
         return {
-            "names_before": before.names,
-            "names_after": after.names,
-            "pixels": pixels.astype(np.int64).tolist(),
-            "hectares": hectares.tolist() if self.is_placed else None,
+            "names_before": self.legends[0].names,
+            "names_after": self.legends[1].names,
+            "pixels": tally[0].astype(np.int64).tolist(),
+            "hectares": (tally[1] / M2_A_HECTARE).tolist() if self.is_placed else None,
         }
 
     def legend(self, chosen_colours: dict[int, str]) -> dict[str, Any]:
@@ -102,13 +100,13 @@ def change(
     areas = class_areas(before), class_areas(after)
     legends = _with_one_spelling(*common_legends(before, after, areas), has_names(before.class_names))
     laid = overlays(before, after, legends)
-    tallies = [overlay.count() for overlay in laid]
-    total = sum((tally[0] for tally in tallies), Counter()), sum((tally[1] for tally in tallies), Counter())
-    if not total[0]:
+    tallies = {stem: tally for stem, each in zip(stems, laid, strict=True) if (tally := each.count()).any()}
+    if not tallies:
         raise InputError(f"{before.name} and {after.name} have no cell in which both give a class.")
-    if len(total[0]) > MAX_CLASS:
-        raise InputError(f"{len(total[0]):,} transitions occur; the limit is {MAX_CLASS:,}. Merge classes.")
-    transitions = _Transitions(legends, np.array(sorted(total[0])), areas[0].hectares is not None)
+    total = np.sum(list(tallies.values()), axis=0)
+    transitions = _Transitions(legends, total[0] > 0, areas[0].hectares is not None)
+    if (count := transitions.occur.sum()) > MAX_CLASS:
+        raise InputError(f"{count:,} transitions occur; the limit is {MAX_CLASS:,}. Merge classes first.")
     table = transitions.table(total)
     notes = _notes((before, after), areas, legends, table)
     for note in notes:
@@ -121,18 +119,17 @@ def change(
         "compared": [before.name, after.name],
     }
     if before.is_campaign:
-        shared["campaign"] = [stem for stem, tally in zip(stems, tallies, strict=True) if tally[0]]
+        shared["campaign"] = list(tallies)
     identity = digest([(raster.fingerprint, raster.class_names) for raster in rasters], table)
+    request = _request(identity, before.is_campaign)
     with Publisher(choice, progress, sum(len(blocks_of(each.before.shape)) for each in laid)) as publisher:
-        request = _request(identity, before.is_campaign)
         workspaces = {
-            stem: publisher.workspace(outputs.stores[stem], request, overwrite=overwrite)
-            for stem, tally in zip(stems, tallies, strict=True)
-            if tally[0]
+            stem: publisher.workspace(outputs.stores[stem], request, overwrite=overwrite) for stem in tallies
         }
-        done = {stem for stem, workspace in workspaces.items() if publisher.finished(workspace)}
-        for scene, overlay, tally in zip(before.scenes, laid, tallies, strict=True):
-            if scene.stem in workspaces and scene.stem not in done:
+        todo = {stem for stem, workspace in workspaces.items() if not publisher.finished(workspace)}
+        for scene, overlay in zip(before.scenes, laid, strict=True):
+            if scene.stem in todo:
+                tally = tallies[scene.stem]
                 attributes = {**shared, "request": request, "change": transitions.table(tally)}
                 fill = partial(_fill, scene, overlay, transitions, tally[0], attributes)
                 publisher.publish(workspaces[scene.stem], fill, stamps, rasters=rasters)
@@ -156,14 +153,14 @@ def _notes(
 ) -> list[str]:
     notes = list(filter(None, [overlap_note(maps[0])]))
     if not all(has_names(each.class_names) for each in maps):
-        notes.append("Not both maps name their classes, so they were compared by number.")
-    for own, found, legend, other in zip(maps, areas, legends, legends[::-1], strict=True):
-        name = base_name(own.name)
+        notes.append("The maps do not both name their classes, so they were compared by number.")
+    sides = "the earlier map", "the later map"
+    for name, found, legend, other in zip(sides, areas, legends, legends[::-1], strict=True):
         if alone := [n for n, key in zip(legend.names, legend.keys, strict=True) if key not in other.keys]:
             notes.append(f"Only {name} has {listed(alone)}, so all of that counts as change.")
         unit = "hectares" if table["hectares"] and found.hectares else "pixels"
         if (lost := 1 - np.sum(table[unit]) / sum(getattr(found, unit))) >= _NOTABLE_SHARE:
-            notes.append(f"{lost:.1%} of {name} has no class in the other map, and is left out.")
+            notes.append(f"{lost:.1%} of {name} has no class in the other, and is left out.")
     return notes
 
 
@@ -178,7 +175,7 @@ def _fill(
     scene: MapScene,
     overlay: Overlay,
     transitions: _Transitions,
-    cells: Counter[int],
+    cells: np.ndarray,
     attributes: dict[str, Any],
     stages: Stages,
     draft: Draft,
@@ -190,7 +187,7 @@ def _fill(
     write = partial(
         _write_block,
         overlay,
-        transitions.pairs,
+        transitions.numbers,
         draft.declare_map("labels", shape, "uint16", 0),
         (picture and picture.array(_PREVIEW), draft.declare_preview(shape, step, (0, 0, 0)), step),
     )
@@ -201,7 +198,7 @@ def _fill(
     draft.put("spectra", spectra, ("cluster", "band"))
     draft.put("spread", np.zeros_like(spectra), ("cluster", "band"))
     draft.put("cluster", np.arange(1, len(spectra) + 1), ("cluster",))
-    draft.put("pixels", np.array([cells[pair] for pair in transitions.pairs.tolist()]), ("cluster",))
+    draft.put("pixels", cells[transitions.occur].astype(np.int64), ("cluster",))
     window, full_shape = (None, None) if scene.grid.is_swath else (scene.grid.window, scene.grid.full_shape)
     record = {
         "method": "change",
@@ -225,12 +222,12 @@ def _preview_step(shape: tuple[int, int]) -> int:
 
 def _write_block(
     overlay: Overlay,
-    pairs: np.ndarray,
+    number_of: np.ndarray,
     labels: StoredArray,
     previews: tuple[StoredArray | None, StoredArray, int],
     block: Window,
 ) -> Arrays:
-    numbers = np.searchsorted(pairs, overlay.read(block), side="right").astype(np.uint16)
+    numbers = number_of[overlay.read(block)]
     labels.write(block, numbers)
     picture, preview, step = previews
     shown = numbers[::step, ::step] > 0

@@ -5,32 +5,31 @@ from contextlib import suppress
 
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import is_url
-from hyperssc_storage.core.messages import option
-from hyperssc_storage.stores.result_store import Result
+from hyperssc_storage.core.messages import command, option
+from hyperssc_storage.stores.result_store import GIVEN_LABELS, GIVEN_MASK, Result
 
 from ..._scoring.cases import Pixels
 from ..atom_maps import TYPICALITY
 from ..label_inputs import open_area
 from ..rereading import reading_of
 
-_LABELS, _MASK = "given/labels", "given/mask"
-
 _log = logging.getLogger("hyperssc")
 
 
 def trained_pixels(result: Result | None) -> list[Pixels]:
-    if result is None or (_LABELS not in result and result.attributes["request"]["labels"] is None):
+    if result is None or (GIVEN_LABELS not in result and result.attributes["request"]["labels"] is None):
         return []
-    if _LABELS in result:
-        return [lambda window: result.array(_LABELS).read(window) > 0]
+    if GIVEN_LABELS in result:
+        return [lambda window: result.array(GIVEN_LABELS).read(window) > 0]
     if TYPICALITY in result:  # Format 2 marks them as pixels not to suggest.
         return [
             lambda window: (result.array(TYPICALITY).read(window) == 0) & (result.labels.read(window) > 0)
         ]
     _log.warning(
-        "%s does not record which pixels trained it, so they are not told from the others. Leave them out "
-        "with %s.",
+        "%s does not record which pixels trained it, so they are not told from the others. %s can "
+        "leave them out with %s.",
         result.store,
+        command("score"),
         option("--ignore"),
     )
     return []
@@ -39,8 +38,8 @@ def trained_pixels(result: Result | None) -> list[Pixels]:
 def masked_pixels(result: Result | None) -> list[Pixels]:
     if result is None:
         return []
-    if _MASK in result:
-        return [lambda window: result.array(_MASK).read(window) == 0]
+    if GIVEN_MASK in result:
+        return [lambda window: result.array(GIVEN_MASK).read(window) == 0]
     # Formats 1 and 2 only name their mask.
     location = reading_of(result)["options"].get("mask")
     if not isinstance(location, str):

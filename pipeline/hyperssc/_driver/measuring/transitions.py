@@ -1,6 +1,5 @@
 """Two maps laid over each other: which class each cell had before, and which it has after."""
 
-from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
@@ -39,7 +38,7 @@ class Legend:
         first = {key: place for place, key in reversed(list(enumerate(keys)))}
         distinct = {key: first[key] for key in [*order, *keys] if key in first}
         place_of = {key: place for place, key in enumerate(distinct, 1)}
-        places = np.zeros(MAX_CLASS + 1, np.uint16)
+        places = np.zeros(MAX_CLASS + 1, np.int32)
         places[areas.classes] = [place_of[key] for key in keys]
         numbers, names = ([own[place] for place in distinct.values()] for own in (areas.classes, areas.names))
         return cls(list(distinct), numbers, names, places)  # type: ignore[arg-type]
@@ -47,7 +46,7 @@ class Legend:
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """On the grid of one scene of the earlier map. Reads places in both legends as one number, or 0."""
+    """On the grid of one scene of the earlier map. Reads the cell of the from-to table, from 1; or 0."""
 
     before: LabelRaster
     after: tuple[Reader, ...]
@@ -59,21 +58,20 @@ class Overlay:
         before, after = self.before.read(window), np.zeros(window.shape, np.int32)
         for reader in self.after:
             if (missing := (before > 0) & (after == 0)).any():
-                after[missing] = reader.read(window)[missing]
-        rows, columns = self.legends[0].places[before].astype(np.int64), self.legends[1].places[after]
-        return np.where(columns > 0, rows << 16 | columns, 0)
+                np.copyto(after, reader.read(window), where=missing)
+        rows, columns = self.legends[0].places[before], self.legends[1].places[after]
+        return np.where(columns > 0, (rows - 1) * len(self.legends[1].keys) + columns, 0)
 
-    def count(self) -> tuple[Counter[int], Counter[int]]:
-        """The cells and the square metres of each pair of places."""
-        cells, square_metres = Counter[int](), Counter[int]()
+    def count(self) -> np.ndarray:
+        """(2, class before, class after): cells, and square metres."""
+        shape = len(self.legends[0].keys), len(self.legends[1].keys)
+        sums = np.zeros((2, 1 + shape[0] * shape[1]))
         for block in blocks_of(self.before.shape):
-            both = (pairs := self.read(block)) > 0
-            found, places = np.unique(pairs[both], return_inverse=True)
-            cells.update(dict(zip(found.tolist(), np.bincount(places).tolist(), strict=True)))
+            cells = np.bincount(pairs := self.read(block).ravel())
+            sums[0, : len(cells)] += cells
             if self.ground is not None:
-                sums = np.bincount(places, self.ground.read(block)[both])
-                square_metres.update(dict(zip(found.tolist(), sums.tolist(), strict=True)))
-        return cells, square_metres
+                sums[1, : len(cells)] += np.bincount(pairs, self.ground.read(block).ravel())
+        return sums[:, 1:].reshape(2, *shape)
 
 
 def common_legends(before: Map, after: Map, areas: tuple[Areas, Areas]) -> tuple[Legend, Legend]:
