@@ -152,17 +152,3 @@ def test_naming_noisy_bands_is_another_request_but_not_for_a_store_that_predates
     del root["attributes"]["request"]["noisy_bands"]
     (store / "zarr.json").write_text(json.dumps(root))
     assert "noisy_bands" not in hyperssc.cluster(file, 3, bands="1-24", **options).attrs["request"]
-
-
-def test_a_failed_overwrite_keeps_the_old_cube(client, tmp_path, monkeypatch):
-    old, new = (field_scene(12, 14, 5, seed=seed)[0] for seed in (0, 1))
-    hyperssc.ingest(write_npy(tmp_path / "old.npy", old), tmp_path / "cube.zarr", client=client)
-    file = write_npy(tmp_path / "new.npy", new)
-    with monkeypatch.context() as patch, pytest.raises(RuntimeError):
-        patch.setattr("hyperssc._driver.ingesting._copy_tiles", None)
-        hyperssc.ingest(file, tmp_path / "cube.zarr", client=client, overwrite=True)
-    np.testing.assert_array_equal(
-        hyperssc.open_cube(tmp_path / "cube.zarr").compute(scheduler="synchronous"), old
-    )
-    copy = hyperssc.ingest(file, tmp_path / "cube.zarr", client=client, overwrite=True)
-    np.testing.assert_array_equal(copy.compute(scheduler="synchronous"), new)

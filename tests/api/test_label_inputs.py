@@ -31,7 +31,8 @@ def test_cluster_learns_the_chosen_field_and_counts_shapes_on_no_data(tmp_path, 
     )
     np.testing.assert_array_equal(result["labels"][10:], np.array([3, 1, 2])[STRIPES[10:]])
     assert not result["labels"][:10].any()
-    scores = hyperssc.score(result, labels, class_field="kind")
+    hyperssc.export(result, tmp_path / "map.tif")  # The result itself leaves out the pixels that trained it.
+    scores = hyperssc.score(tmp_path / "map.tif", labels, class_field="kind")
     assert (scores["oa"], scores["pixels"]) == (0.75, 100)
     for note in (
         "field 'kind'",

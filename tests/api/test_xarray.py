@@ -142,6 +142,12 @@ def test_a_slice_is_found_where_coordinates_do_not_tell(awkward, tmp_path):
     np.testing.assert_array_equal(part_of_scene, scene[5:15, 8:])
 
 
+def test_a_prediction_is_exported_with_its_names(result, tmp_path):
+    cube = in_degrees("lat", "lon").to_dataset("band").chunk(8)
+    values, _, tags = exported(hyperssc.predict(result, cube), tmp_path / "map.tif")
+    assert (values == result.labels.values).all() and tags["CLASS_3"] == "tōwn"
+
+
 def test_the_spectra_of_chosen_clusters_and_bands_are_exported(result, tmp_path):
     hyperssc.export(result.sel(cluster=[3, 1]).isel(band=[4, 2]), tmp_path / "spectra.csv")
     with open(tmp_path / "spectra.csv", encoding="utf-8-sig") as file:

@@ -35,7 +35,7 @@ from .dates import Dates
 from .generic import conventional_metadata, find_wavelengths, with_band_axis, with_stacked_bands
 from .lazy_arrays import SWITCHES, HeldArray, graph_behind, held_dtype, source_of
 from .swaths import NOT_PLACED, is_swath
-from .valid_values import RANGE_ATTRIBUTES, with_declared_sign
+from .valid_values import RANGE_ATTRIBUTES, InRange, with_declared_sign
 
 MAP_POSITIONS = ("map_row", "map_column")
 """Coordinates that tell where a slice of a result lies in it, where no others do."""
@@ -81,9 +81,15 @@ def source_from_array(
     for switch in SWITCHES:
         if first_number(cube.variable.attributes.get(switch)):
             source = replace(source, fingerprint=digest(source.fingerprint, switch), **{switch: True})  # type: ignore[arg-type]
-    if (values := graph_behind(source.reader)) is not None:  # A window is then one computation.
-        source = replace(source, reader=CubeReader(HeldArray(values), INTERLEAVES["bip"], source.shape[2]))
-    return source
+    return replace(source, reader=_in_one_graph(source.reader, source.shape[2]))
+
+
+def _in_one_graph(reader: Reader, bands: int) -> Reader:
+    """A window of several Dask arrays is then one computation."""
+    if isinstance(reader, InRange):
+        return replace(reader, reader=_in_one_graph(reader.reader, bands))
+    values = graph_behind(reader)
+    return reader if values is None else CubeReader(HeldArray(values), INTERLEAVES["bip"], bands)
 
 
 def grid_dimensions(
@@ -107,12 +113,8 @@ def _grid_dimensions(array: Any, cube: _HeldCube) -> tuple[str, str] | None:
 def _held_cube(array: Any, name: str, wanted: str | None, order: str | Sequence[str] | None) -> _HeldCube:
     bands: list[Variable] = []
     if hasattr(array, "data_vars"):
-        array = (
-            array.chunk()
-            if any(each.chunks for each in array.data_vars.values())
-            and any(not each.chunks and each.ndim > 1 for each in array.data_vars.values())
-            else array
-        )
+        if len({each.chunks is None for each in array.data_vars.values() if each.ndim > 1}) > 1:
+            array = array.chunk()
         catalogue = _catalogue(array)
         bands = _bands_to_stack(array, catalogue, wanted)
         variable = stacked(f"the {name}", bands) if bands else _chosen_variable(array, catalogue, wanted)
@@ -246,21 +248,25 @@ def _variable(name: str, values: Any) -> Variable:
     if "grid_mapping" in encoding:
         attributes.setdefault("grid_mapping", encoding["grid_mapping"])
     for key in RANGE_ATTRIBUTES if values.dtype.kind == "f" else ():
-        # xarray unpacks values but not their range, and arithmetic keeps the range but drops the encoding.
-        stated = attributes.pop(key, None)
-        if "dtype" in encoding and (ends := numbers_in(stated)) is not None:
-            gain, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
-            if np.dtype(encoding["dtype"]).kind == "f" and (gain, offset) == (1, 0):
-                attributes[key] = ends
-            elif np.dtype(encoding["dtype"]).kind != "f" and gain > 0 and "_Unsigned" not in encoding:
-                ends = ends * gain + offset if np.asarray(stated).dtype.kind in "iu" else ends
-                attributes[key] = ends + gain * np.array(
-                    {"valid_min": -0.5, "valid_max": 0.5}.get(key, [-0.5, 0.5])
-                )
+        if (ends := _unpacked_range(key, attributes.pop(key, None), encoding)) is not None:
+            attributes[key] = ends
     dimensions = tuple(map(str, values.dims))
     return with_declared_sign(
         Variable(name, values.shape, values.dtype, HeldArray(values.variable), dimensions, attributes)
     )
+
+
+def _unpacked_range(key: str, stated: Any, encoding: dict[str, Any]) -> np.ndarray | None:
+    """xarray unpacks values but not their range. Arithmetic keeps the range too, but drops the encoding."""
+    ends = numbers_in(stated)
+    if ends is None or "dtype" not in encoding or "_Unsigned" in encoding:
+        return None
+    gain, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    if np.dtype(encoding["dtype"]).kind == "f":
+        return ends if (gain, offset) == (1, 0) else None
+    ends = ends * gain + offset if np.asarray(stated).dtype.kind in "iu" else ends
+    half_steps = {"valid_min": [-0.5], "valid_max": [0.5], "valid_range": [-0.5, 0.5]}[key]
+    return ends + gain * np.array(half_steps) if gain > 0 and ends.size == len(half_steps) else None
 
 
 def _georeference(catalogue: Catalogue, variable: Variable, axes: Axes) -> Georeference:

@@ -64,32 +64,42 @@ def with_valid_ranges(source: Source, bands: Sequence[Mapping[str, Any]], *, sam
     if not any(name in attributes for attributes in bands for name in RANGE_ATTRIBUTES):
         return source
     low, high = zip(*(_valid_range(attributes, source.dtype) for attributes in bands), strict=True)
-    nodata, (least, most) = list(nodata_by_band(source)), _limits(source.dtype)
+    least, most = _limits(source.dtype)
     limited = [band for band in range(len(bands)) if low[band] > least or high[band] < most]
     if not limited:
         return source
-    fill = [np.nan if source.dtype.kind == "f" else 0.0] * len(bands)
-    for band in limited if source.dtype.kind != "f" else ():
-        declared = nodata[band]
-        is_storable = declared is not None and least <= declared <= most
-        fill[band] = nodata[band] = (
-            declared if declared is not None and is_storable else (most if high[band] < most else least)
-        )
-    reader = InRange(source.reader, low, high, tuple(fill))
+    reader = InRange(source.reader, low, high, (np.nan,) * len(bands))
     share = _share_outside(source, reader) if sampled else 0.0
-    # A no-data value of 0 counts in a single band only if it is declared band by band.
-    is_common = (
-        len(set(nodata)) == 1 and (nodata[0] != 0 or source.dtype.kind == "f") and not source.band_nodata
-    )
-    source = replace(source, reader=reader)
     if source.dtype.kind != "f":
+        nodata = list(nodata_by_band(source))
+        for band in limited:
+            if not _is_storable(nodata[band], source.dtype):
+                nodata[band] = most if high[band] < most else least
+        reader = replace(reader, fill=tuple(value or 0.0 for value in nodata))
+        # A no-data value of 0 counts in a single band only if it is declared band by band.
+        is_common = len(set(nodata)) == 1 and nodata[0] != 0 and not source.band_nodata
         source = (
             replace(source, nodata=nodata[0]) if is_common else replace(source, band_nodata=tuple(nodata))
         )
+    source = replace(source, reader=reader)
     if not share:
         return source
     note = f"Values outside its valid range are no data. About {share:.2%} of the pixels have one."
     return replace(source, notes=(*source.notes, note), fingerprint=digest(source.fingerprint, low, high))
+
+
+def with_given_nodata(source: Source, value: float) -> Source:
+    """`source` with the user's no-data value, which then stands for the invalid values too."""
+    reader = source.reader
+    if isinstance(reader, InRange) and source.dtype.kind != "f":
+        is_usable = _is_storable(value, source.dtype) and value != 0  # A 0 in one band would count as data.
+        reader = replace(reader, fill=(value,) * len(reader.fill)) if is_usable else reader.reader
+    return replace(source, reader=reader, nodata=value, band_nodata=None)
+
+
+def _is_storable(value: float | None, dtype: np.dtype) -> bool:
+    least, most = _limits(dtype)
+    return value is not None and least <= value <= most and value == round(value)
 
 
 def _limits(dtype: np.dtype) -> tuple[float, float]:

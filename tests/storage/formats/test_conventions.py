@@ -102,6 +102,17 @@ def test_a_valid_range_holds_once_xarray_has_unpacked_the_values_but_not_after_a
         assert not missing(open_array(dataset.r * 1e6)).any()
 
 
+@pytest.mark.parametrize("way", ["NETCDF4", "dask"])
+def test_a_given_nodata_value_stands_for_invalid_values_too(tmp_path, way):
+    cube = np.full((6, 8, 3), 500, np.int16)
+    cube[0, 1, 2], cube[4, 5, 0] = -9999, 20_000
+    dataset = xarray.Dataset({"r": (("y", "x", "band"), cube, {"valid_range": np.int16([0, 1000])})})
+    assert np.argwhere(missing(opened(dataset, way, tmp_path, nodata=-9999))).tolist() == [
+        [0, 1, 2],
+        [4, 5, 0],
+    ]
+
+
 @pytest.mark.parametrize("crs", ["EPSG:32733", "EPSG:3035", "EPSG:3413", "EPSG:4326"])
 def test_a_grid_mapping_of_parameters_alone_places_points_as_its_code_does(crs):
     import pyproj
