@@ -16,6 +16,8 @@ _BLOCK = 2048
 _SAMPLES_A_SIDE = 9
 # GDAL wants a system even where there is nothing to reproject.
 _ANY_SYSTEM = "EPSG:3857"
+# Of a cell: more than rasterio's tolerance for "equal".
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,10 @@ class Resampled:
 
 
 def _affine(a: float, b: float, west: float, d: float, e: float, north: float) -> Any:
-    """GDAL takes cells of size 1 from the origin for no georeferencing, and then warps nothing."""
+    """rasterio takes cells of size 1 from the origin for no georeferencing, and then warps nothing."""
     from rasterio import Affine
 
-    return Affine(a, b, west or a * 1e-9, d, e, north)
+    return Affine(a, b, west + a * _NUDGE * (abs(west) < abs(a) * _NUDGE / 2), d, e, north)
 
 
 def _terms(georeference: Georeference, window: Window) -> tuple[float, ...]:

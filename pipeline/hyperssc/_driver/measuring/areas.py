@@ -39,7 +39,7 @@ def areas(land_cover: Map, output: str | None, *, overwrite: bool) -> dict[str, 
     if note := overlap_note(land_cover):
         logging.getLogger("hyperssc").warning("%s", note)
     if output is not None:
-        hectares = found.hectares or [None] * len(found.classes)
+        hectares = found.hectares or [np.nan] * len(found.classes)
         rows = zip(found.classes, found.names, found.pixels, hectares, found.share, strict=True)
         export_table(output, _HEADINGS, list(rows), overwrite=overwrite)
     return asdict(found)
@@ -111,6 +111,8 @@ def _pixels_by_class(scene: MapScene) -> np.ndarray:
 def _sum_by_class(labels: LabelRaster, ground: PixelAreas | None) -> np.ndarray:
     sums = np.zeros(MAX_CLASS + 1)
     for block in blocks_of(labels.shape):
-        found = np.bincount(labels.read(block).ravel(), ground and ground.read(block).ravel())
+        found = np.bincount(
+            labels.read(block).ravel(), None if ground is None else ground.read(block).ravel()
+        )
         sums[: len(found)] += found
     return sums

@@ -38,7 +38,7 @@ def assess(
     classes, names, counts = _error_matrix(land_cover, areas, answers)
     mapped = np.pad(areas.share, (0, len(classes) - len(areas.classes)))
     estimates = asdict(estimate(counts, mapped))
-    total = areas.hectares and sum(areas.hectares)
+    total = None if areas.hectares is None else sum(areas.hectares)
     for key in ("", "_ci"):
         estimates[f"hectares{key}"] = total and estimates[f"share{key}"] * total
     notes = [*answers.doubts, *_notes(land_cover, areas, answers, names, counts)]

@@ -32,6 +32,7 @@ from .maps import Map, MapScene
 from .transitions import Legend, Overlay, common_legends, overlays
 
 _PREVIEW = "preview/rgb"
+_BANDS = "class before", "class after"
 _GREY = 160
 # Of white in the colour of a class that stayed, so that the changes stand out.
 _PALENESS = 0.7
@@ -189,7 +190,7 @@ def _fill(
         overlay,
         transitions.numbers,
         draft.declare_map("labels", shape, "uint16", 0),
-        (picture and picture.array(_PREVIEW), draft.declare_preview(shape, step, (0, 0, 0)), step),
+        (picture.array(_PREVIEW) if picture else None, draft.declare_preview(shape, step, (0, 0, 0)), step),
     )
     stages.map("write", write, blocks_of(shape))
     spectra = np.array(
@@ -212,8 +213,8 @@ def _fill(
         "seconds": {stage: round(seconds, 3) for stage, seconds in stages.seconds.items()},
         "diagnostics": {},
     }
-    grid = {"georeference": overlay.before.georeference, "band_names": ("class before", "class after")}
-    draft.seal(record | attributes, Source(overlay, "", "change", (*shape, 2), spectra.dtype, "", **grid))
+    source = Source(overlay, "", "change", (*shape, 2), spectra.dtype, "", band_names=_BANDS)
+    draft.seal(record | attributes, replace(source, georeference=overlay.before.georeference))
 
 
 def _preview_step(shape: tuple[int, int]) -> int:

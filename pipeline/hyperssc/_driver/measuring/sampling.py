@@ -59,7 +59,7 @@ def sample(land_cover: Map, count: int, output: str | None, *, seed: int, overwr
 
 def allocate(count: int, shares: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     """Points by class: a floor for each, and then each next point where there are fewest for the area."""
-    strata = np.count_nonzero(pixels)
+    strata = int(np.count_nonzero(pixels))
     floor = min(count // strata, int(np.clip(count // (2 * strata), FEW_ANSWERS, _AMPLE_FLOOR)))
     points = np.minimum(floor, pixels)
     for _ in range(min(count, pixels.sum()) - points.sum()):
