@@ -72,15 +72,22 @@ def report_on(browser: Browser, store: str, **options: object) -> Iterator[Page]
     page.close()
 
 
-def answer_points(page: Page, analyst: Analyst, most: int = 150) -> list[float]:
-    """Returns the milliseconds that each answer took to show."""
+def answer_points(page: Page, analyst: Analyst, most: int = 150) -> np.ndarray:
+    """Returns the milliseconds that each answer took to show: by the clock, and of the page's own thread."""
     page.get_by_label("Label points").check()
-    times = []
+    devtools, times = page.context.new_cdp_session(page), []
+    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def busy() -> float:
+        metrics = devtools.send("Performance.getMetrics")["metrics"]
+        return 1000 * next(metric["value"] for metric in metrics if metric["name"] == "TaskDuration")
+
     for _ in range(min(most, int(page.locator("#point-title").inner_text().split()[-1]))):
         row, column = map(int, re.findall(r"\d+", page.locator("#point-place").inner_text())[:2])
         page.locator("#answer").fill(analyst(row, column))
-        times.append(page.evaluate(TIMED_ENTER))
-    return times
+        start = busy()
+        times.append((page.evaluate(TIMED_ENTER), busy() - start))
+    return np.array(times)
 
 
 def shown_colours(page: Page, shape: tuple[int, int]) -> np.ndarray:
@@ -144,11 +151,16 @@ def speed_rows(browser: Browser, side: int) -> Iterator[list[object]]:
         with report_on(browser, f"{store}.zarr") as page:
             times = answer_points(page, lambda row, column: str(truth[row, column] or 10 + row % 7))
         size = Path(f"{store}.html").stat().st_size / 1e6
-        yield [f"{side}×{side}", f"{earlier:,}", round(np.median(times)), round(max(times)), size]
+        yield [
+            f"{side}×{side}",
+            f"{earlier:,}",
+            *(f"{np.median(each):.0f}, {each.max():.0f}" for each in times.T),
+            size,
+        ]
 
 
 def speed(browser: Browser) -> None:
-    header = "Pixels", "Earlier answers", "Median answer, ms", "Slowest, ms", "Page, MB"
+    header = "Pixels", "Earlier answers", "An answer, ms: median, slowest", "Of that, CPU", "Page, MB"
     print_table(header, (row for side in (1415, 2048) for row in speed_rows(browser, side)))
 
 

@@ -55,7 +55,7 @@ def close_ups_data(
 def _in_rows(squares: np.ndarray) -> np.ndarray:
     """One picture of (point, y, x, channel)."""
     padded = np.pad(squares, ((0, -len(squares) % _CLOSE_UPS_A_ROW), (0, 0), (0, 0), (0, 0)))
-    return np.vstack([np.hstack(row) for row in np.split(padded, len(padded) // _CLOSE_UPS_A_ROW)])
+    return np.vstack([np.hstack(list(row)) for row in np.split(padded, len(padded) // _CLOSE_UPS_A_ROW)])
 
 
 def _from_input(result: Result, places: list[list[int]]) -> tuple[np.ndarray, np.ndarray] | None:
