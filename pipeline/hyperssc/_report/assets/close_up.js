@@ -12,8 +12,9 @@ function outline(context, width, trace) {
   }
 }
 
-// With more earlier answers than this, they are patches and not points, and their markers shrink.
-const MOST_FULL_MARKERS = 2000;
+// More earlier answers than this would hide the map, and slow it. Zooming in shows the rest.
+const MOST_SQUARES = 1000;
+const SQUARE_SIDE = 7;
 
 // Answered points are filled, earlier answers are squares, and the current point has a ring round it.
 function drawMarkers(context, view, queue) {
@@ -23,12 +24,14 @@ function drawMarkers(context, view, queue) {
   const colourOf = ({ answer }) => (!queue.isBlind && colours.get(classKey(answer))) || "#fff";
   const inSight = queue.points.filter((point) => view.shows(point));
   const earlier = inSight.filter(({ given, answer }) => given && answer);
-  const side = earlier.length > MOST_FULL_MARKERS ? 2 : 7;
+  const stride = Math.ceil(earlier.length / MOST_SQUARES);
+  const squares = earlier.filter((_, index) => index % stride === 0);
   for (const border of [2, 1, 0]) {
-    for (const point of earlier) {
+    const side = SQUARE_SIDE + 2 * border;
+    for (const point of squares) {
       const [x, y] = centre(point);
       context.fillStyle = [colourOf(point), "#fff", "#000"][border];
-      context.fillRect(x - side / 2 - border, y - side / 2 - border, side + 2 * border, side + 2 * border);
+      context.fillRect(x - side / 2, y - side / 2, side, side);
     }
   }
   const circle = (point, radius) => () => context.arc(...centre(point), radius, 0, 2 * Math.PI);

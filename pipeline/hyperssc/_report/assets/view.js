@@ -73,7 +73,8 @@ class View extends EventTarget {
 
   shows({ row, column }) {
     const [x, y] = [column + 0.5, row + 0.5];
-    return 2 * Math.abs(x - this.x) * this.scale < this.width && 2 * Math.abs(y - this.y) * this.scale < this.height;
+    const { scale } = this;
+    return 2 * Math.abs(x - this.x) * scale < this.width && 2 * Math.abs(y - this.y) * scale < this.height;
   }
 
   // Moves only if the pixel is out of sight.
