@@ -51,3 +51,9 @@ def test_pixels_that_trained_the_map_or_are_masked_are_left_out(survey, client, 
     }
     with pytest.raises(ValueError, match="20 of its pixels trained the map"):
         hyperssc.score(result, labels)
+
+
+def test_a_result_of_another_place_is_no_rival(survey):
+    maps, truth = survey[0] / "maps", survey[1][:, :30]
+    with pytest.raises(ValueError, match="does not lie on the grid"):
+        hyperssc.score(maps / "west.zarr", truth, against=maps / "east.zarr")

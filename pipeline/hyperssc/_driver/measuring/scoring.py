@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hyperssc_storage.core.errors import InputError
+from hyperssc_storage.core.georeference import grid_distance
 from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.source import LabelRaster
 from hyperssc_storage.stores.result_store import Result, is_result
@@ -91,6 +92,9 @@ def _other_map(land_cover: Map, against: Any) -> Map:
     if isinstance(against, Map):
         if [scene.stem for scene in against.scenes] != [scene.stem for scene in land_cover.scenes]:
             raise InputError(f"{against.name} and {land_cover.name} do not hold the same scenes.")
+        for own, other in zip(land_cover.scenes, against.scenes, strict=True):
+            if not grid_distance(other.labels.georeference, own.labels.georeference, own.labels.shape) < 1:
+                raise InputError(f"{other.labels.name} does not lie on the grid of {own.labels.name}.")
         return against
     rasters = open_on_scenes(land_cover, against, option("--against"), None)
     if missing := [scene.stem for scene in land_cover.scenes if scene.stem not in rasters]:
