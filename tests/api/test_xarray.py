@@ -241,7 +241,7 @@ def test_xarray_opens_a_netcdf_export(result, tmp_path, engine):
         for name in ("labels", "confidence", "spectra", "spread", "pixels", "wavelength", "cluster"):
             np.testing.assert_array_equal(opened[name], result[name])
         assert opened.class_name.values.tolist() == ["water", "old forest", "tōwn"]
-        assert (opened.labels.dtype, opened.labels.flag_meanings) == (np.uint8, "water old_forest tōwn")
+        assert (opened.labels.dtype, opened.labels.flag_meanings) == (np.uint16, "water old_forest tōwn")
         assert (opened.labels.rio.nodata, opened.labels.rio.crs.to_epsg()) == (0, 4326)
         assert opened.spatial_ref.grid_mapping_name == "latitude_longitude"
 
@@ -252,5 +252,6 @@ def test_gdal_puts_a_netcdf_export_in_its_place(awkward, tmp_path):
     hyperssc.export(result, tmp_path / "map.nc")
     with rasterio.open(f"netcdf:{tmp_path / 'map.nc'}:labels") as file:
         np.testing.assert_array_equal(file.read(1), result.labels)
+        assert file.nodata == 0
         assert transform is None or (file.transform.almost_equals(transform) and file.crs.to_epsg() == 32633)
     assert hyperssc.score(result, tmp_path / "map.nc")["oa"] == 1

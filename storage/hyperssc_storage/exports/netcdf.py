@@ -83,15 +83,16 @@ def _axis_meaning(axis: str, crs: str) -> dict[str, str]:
 def _write_maps(file: Any, class_map: ClassMap, result: Result, tie: dict[str, str]) -> None:
     shape = class_map.labels.shape
     layout = {"chunks": (min(TILE_SIZE, shape[0]), min(TILE_SIZE, shape[1])), "compression": "gzip"}
-    # Not `_FillValue`, which makes xarray turn class numbers into floats.
+    # `_FillValue` would make xarray turn class numbers into floats. Without it GDAL takes HDF5's own fill
+    # value for no data, though not for bytes.
     labels = _add_variable(
         file,
         "labels",
         ("y", "x"),
-        {"shape": shape, "dtype": class_map.dtype, **layout},
+        {"shape": shape, "dtype": "u2", "fillvalue": 0, **layout},
         long_name="class number",
-        nodata=class_map.dtype.type(0),
-        flag_values=np.array(class_map.classes, class_map.dtype),
+        nodata=np.uint16(0),
+        flag_values=np.array(class_map.classes, np.uint16),
         flag_meanings=" ".join(re.sub(r"[^\w.+@-]+", "_", name) for name in class_map.names.values()),
         **tie,
     )
