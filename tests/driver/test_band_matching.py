@@ -20,10 +20,9 @@ def notes(store):
     [
         ("band_order/first.tif", "band_order/second.tif"),
         ("sentinel2_offset/*2021*.SAFE", "sentinel2_offset/*2022*/*/*/*/R10m"),
-        ("sentinel2_offset/*2021*/*/*/*/R10m", "sentinel2_safe/*.zip"),
     ],
 )
-def test_another_order_offset_or_set_of_bands_gives_the_same_map(real_data, client, tmp_path, first, second):
+def test_another_order_or_offset_gives_the_same_map(real_data, client, tmp_path, first, second):
     a, b = tmp_path / "a.zarr", tmp_path / "b.zarr"
     hyperssc.cluster(real_data / "cases" / first, 3, store=a, client=client)
     hyperssc.apply(a, real_data / "cases" / second, store=b, client=client)

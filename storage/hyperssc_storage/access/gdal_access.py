@@ -30,14 +30,15 @@ def gdal_window(window: Window) -> tuple[tuple[int, int], tuple[int, int]]:
 def open_dataset(
     location: str, driver: str | None = None, *, pixels_only: bool = False, direct: bool = False
 ) -> Iterator[Any]:
-    """With `pixels_only`, no time is spent on looking for the sidecars of a TIFF.
+    """With `pixels_only`, no time is spent on the sidecars and the place of a TIFF or a JPEG 2000 file.
 
     With `direct`, an uncompressed TIFF is read past the block cache, and a short read goes unreported.
     """
     import rasterio
 
-    options = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR" if pixels_only and driver == "GTiff" else "TRUE"}
-    options["GTIFF_DIRECT_IO"] = "YES" if direct else "NO"
+    options = {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE", "GTIFF_DIRECT_IO": "YES" if direct else "NO"}
+    if pixels_only and driver in ("GTiff", "JP2OpenJPEG"):
+        options |= {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_GEOREF_SOURCES": "NONE"}
     with gdal_settings(GDAL_NUM_THREADS="1", **options):  # Dask owns the cores.
         if not is_url(location):
             with rasterio.open(location, driver=driver) as dataset:

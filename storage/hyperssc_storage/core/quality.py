@@ -85,8 +85,8 @@ def what_is_marked(quality: QualityLayer, window: Window) -> str | None:
     """The shares of `window` that are not clear, in a sentence. Of a large one, they come from a sample."""
     rows, columns = _stretches(window.top, window.bottom), _stretches(window.left, window.right)
     parts = [Window(*down, *across) for down in rows for across in columns]
-    counts = sum(np.bincount(quality.reader.read(part).ravel(), minlength=3) for part in parts)
-    _, cloud, no_data = counts / np.sum(counts)
+    codes = np.concatenate([quality.reader.read(part).ravel() for part in parts])
+    cloud, no_data = np.mean(codes == CLOUD), np.mean(codes == NO_DATA)
     if not cloud and not no_data:
         return None
     about = "about " * (len(parts) > 1)

@@ -46,7 +46,8 @@ def stacked_scenes(scenes: Sequence[SceneFiles], order: Sequence[str], options: 
     files = [described[location] for location in order]
     if not any(scene.product for scene in scenes):
         source = stack(files, options)
-        return with_exported_layers(source) if len(files) == source.shape[2] else source
+        is_done = any(file.band_names and file.shape[2] > 1 for file in files)  # When the file was opened.
+        return source if is_done else with_exported_layers(source)
     names = [scene.stem if scene.product else base_name(scene.path) for scene in scenes]
     notes = notes_of([(scene.stem, scene.notes) for scene in scenes])
     return stack(files, options, (order_note(names), *notes))

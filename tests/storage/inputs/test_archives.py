@@ -6,8 +6,11 @@ import shutil
 import tarfile
 import zipfile
 
+import h5py
 import numpy as np
 import pytest
+import scipy.io
+import xarray
 
 from hyperssc_storage.core.errors import InputError, ReadError
 from hyperssc_storage.core.read_options import ReadOptions
@@ -50,6 +53,17 @@ def test_a_header_finds_its_binary_and_no_name_reaches_the_disk(tmp_path, compre
     files = {"../x/a.hdr": header, "../x/a.img": header.with_suffix(".img"), "__MACOSX/._a.hdr": "junk"}
     assert_reads(open_scene([zipped(tmp_path / "a.zip", files, compression)], PLAIN), random_cube())
     assert not (tmp_path.parent / "x").exists()
+
+
+@pytest.mark.parametrize("name", ["a.h5", "a.mat", "a.nc"])
+def test_formats_that_gdal_does_not_read(tmp_path, name):
+    cube = random_cube()
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("cube", data=cube, compression="gzip")
+    scipy.io.savemat(tmp_path / "a.mat", {"cube": cube}, do_compression=True)
+    xarray.DataArray(cube, dims=("y", "x", "band")).to_netcdf(tmp_path / "a.nc", engine="scipy")
+    archive = zipped(tmp_path / "a.zip", {name: tmp_path / name}, zipfile.ZIP_DEFLATED)
+    assert_reads(open_scene([archive], PLAIN), cube)
 
 
 def test_a_rewritten_archive_is_read_anew(tmp_path):
@@ -130,6 +144,8 @@ def test_numpys_archive_under_another_name_and_an_archive_of_archives(tmp_path):
 
 def test_a_product_is_read_from_a_web_server_as_an_archive_or_by_its_metadata(tmp_path):
     product = write_landsat(tmp_path, qa=random_cube((48, 60)))
+    for unneeded in product.glob("*_S[RT]_[BC][1-5D]*"):
+        unneeded.unlink()
     folder = open_scene([product], PLAIN)
     shutil.make_archive(tmp_path / "a", "zip", product)
     listed = (f'FILE_NAME_{number} = "{file.name}"' for number, file in enumerate(product.iterdir()))

@@ -233,6 +233,15 @@ def test_a_whole_export_masks_its_clouds(tmp_path):
     assert read_all_mask(opened(path, keep_clouds=True)).all()
 
 
+def test_band_files_that_are_named_by_layer_alone(tmp_path):
+    for name, size in {"B02": 10, "B11": 20, "B01": 60, "AOT": 60}.items():
+        write_raster(tmp_path / f"{name}.tif", random_cube((120 // size,) * 2), transform=grid(size))
+    write_raster(tmp_path / "TCI.tif", random_cube((12, 12, 3)), transform=grid(10))
+    source = opened(tmp_path)
+    assert source.shape == (12, 12, 7) and source.bad_bands == (0, 1, 4, 5, 6)
+    assert source.wavelengths_nm[2:4] == (492, 1614)
+
+
 def test_enmap_masks_cloud_shadow_and_cirrus_but_not_haze_or_snow(tmp_path):
     image = write_raster(tmp_path / "ENMAP01-L2A-SPECTRAL_IMAGE.TIF", random_cube())
     before = opened(image).fingerprint

@@ -58,7 +58,7 @@ def is_scene_name(name: str) -> bool:
 def is_companion(location: str) -> bool:
     """Whether it is one of a product's files that hold no band: metadata, a thumbnail, a mask."""
     name = base_name(location)
-    if re.search(r"[/\\]QI_DATA[/\\][^/\\]+$", location):
+    if re.search(r"[/\\](QI|AUX)_DATA[/\\][^/\\]+$", location):
         return True
     is_named_for_scene = any(re.match(product.scene, name) for product in PRODUCTS)
     return is_named_for_scene and re.search(r"\.(json|jpe?g|png)$", name, re.I) is not None

@@ -15,7 +15,7 @@ from ..request import InputFile
 # Cirrus comes in three thicknesses. Haze and snow are data.
 _ENMAP_LAYERS = ("CLOUD", "CLOUDSHADOW", "CIRRUS")
 _ENMAP_SUFFIXES = (".TIF", "_COG.TIF", "_COG.tiff", ".tif", ".GEOTIFF")
-_EMIT_FLAGS = ("cloud flag", "cirrus flag", "dilated cloud flag")
+_EMIT_FLAGS = ("cloud flag", "cirrus flag", "dilated cloud flag", "spacecraft flag")
 _CODES = QualityCodes(cloud_classes=(1, 2, 3))
 
 
