@@ -16,6 +16,7 @@ from ..core.selections import parse_window, select_bands
 from ..core.source import Source, stored_nodata
 from ..core.windows import Window
 from ..formats import open_raster, understood
+from ..formats.valid_values import with_given_nodata
 from ..labels.masks import with_masks
 from .resampling import at_resolution
 
@@ -50,7 +51,7 @@ def apply_options(source: Source, options: ReadOptions) -> Source:
     """Apply every option but `variable` and `axes`, which choose what is opened."""
     opened = source
     if options.nodata is not None:
-        source = replace(source, nodata=_parse_nodata(options.nodata), band_nodata=None)
+        source = with_given_nodata(source, _parse_nodata(options.nodata))
     source = with_chosen_bands(source, options)  # Before the window and the mask: it may lift an alpha mask.
     source = replace(source, nodata=stored_nodata(source), bad_bands=bands_left_out(source, options))
     if options.resolution is not None:
