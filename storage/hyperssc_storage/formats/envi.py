@@ -1,4 +1,7 @@
-"""ENVI: a raw binary, and a text header beside it."""
+"""ENVI: a raw binary, and a text header beside it.
+
+GDAL's driver reads a binary that was cut short without an error, and refuses headers that users have.
+"""
 
 from typing import Any
 

@@ -271,3 +271,19 @@ assert peak() - before < 20_000, peak() - before
 assert not {"rasterio", "h5py", "zarr", "xarray", "dask", "scipy", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, header, write_npy(tmp_path / "a.npy", CUBE)], check=True)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_why_gdal_does_not_read_envi_for_us(tmp_path):
+    header, binary = write_envi(tmp_path, random_cube()), tmp_path / "scene.img"
+    whole = binary.read_bytes()
+    binary.write_bytes(whole[:-10])
+    with rasterio.open(binary) as dataset:
+        assert not dataset.read()[-1, -1].any()
+    with pytest.raises(InputError, match="its header describes"):
+        open_source(header)
+    binary.write_bytes(whole)
+    header.write_text(header.read_text(), encoding="utf-16")
+    with pytest.raises(rasterio.errors.RasterioIOError):
+        rasterio.open(binary)
+    assert_reads(open_source(header), random_cube())

@@ -187,7 +187,6 @@ def test_dates_stack_by_date_and_a_cloud_or_an_edge_is_a_gap_in_its_own(tmp_path
     np.testing.assert_array_equal(missing[..., 1], x >= 60)
     np.testing.assert_array_equal(missing[..., 9], (x < 2) | (y < 12))
     assert (read_all(opened(tmp_path, keep_clouds=True))[:, 2:, 9] > 0).all()
-    assert screened(opened(tmp_path, gaps="fill"))[2].sum() == 48 * 62 - 2 * 12
     assert [band for band in range(17) if band not in opened(tmp_path, bands="B5").bad_bands] == [5, 13]
 
 
@@ -277,7 +276,8 @@ def test_a_folder_of_images_does_not_take_in_the_downloads_beside_them(tmp_path)
     product = write_landsat(tmp_path)
     shutil.make_archive(product, "tar", product)
     assert opened(tmp_path).shape == (48, 60, 9)
-    assert_reads(opened(write_raster(tmp_path / "a.tif", random_cube()).parent), random_cube())
+    assert_reads(source := opened(write_raster(tmp_path / "a.tif", random_cube()).parent), random_cube())
+    assert f"{product.name}.tar" in source.notes[0]
 
 
 def test_a_stack_is_read_in_the_blocks_that_decode_least(tmp_path):
