@@ -184,7 +184,7 @@ def in_band_order(source: Source, places: dict[int, int], like: BandList) -> Sou
             for band, place in enumerate(order)
         )
 
-    note = "Its bands are put in the order of the others, by name or wavelength"
+    note = "Its bands are matched by name or wavelength, and renumbered"
     if left := sorted(set(range(source.shape[2])) - {*places.values(), *source.bad_bands}):
         note += f", and {_listed(BandList.of(source), left)} left out"
     return replace(
