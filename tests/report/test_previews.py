@@ -77,10 +77,10 @@ def test_the_pages_regression_is_the_dense_one(page, page_script):
         for others in ~np.eye(9, dtype=bool)
     ]
     examples = [
-        {"atom": int(atom), "targets": row.tolist(), "noise": variance}
+        {"site": int(atom), "targets": row.tolist(), "noise": variance}
         for atom, row, variance in zip(atoms, targets, noise.tolist(), strict=True)
     ]
-    call = "([factor, rest, examples]) => regress({ factor: Float64Array.from(factor), rest }, examples)"
+    call = "([factor, rest, examples]) => regress({ factor: Float64Array.from(factor), rest }, examples, 30)"
     found = page.evaluate(
         f"{page_script('regression.js')}; {call}", [factor.ravel().tolist(), rest.tolist(), examples]
     )

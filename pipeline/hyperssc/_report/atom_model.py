@@ -8,13 +8,17 @@ import numpy as np
 from hyperssc_storage.stores.result_store import Result
 
 from .._driver.atom_maps import NEAREST, require_atom_graph
+from .overview import values_at
 from .packing import pack_floats
+from .points import PointsToLabel
 
 if TYPE_CHECKING:
     from .._methods.auto.atom_graph import AtomGraph
 
 # The page's time for an answer grows with its square.
 _RANK = 128
+# More earlier answers than this are pooled by atom.
+_MOST_GIVEN_SITES = 300
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,38 @@ class AtomModel:
         """(count, atom): clusters from 0. Counts above the number of atoms are left out."""
         return self.graph.cuts(counts)
 
-    def regression_data(self) -> dict[str, Any]:
-        """For regression.js: the atoms' covariance along the graph, and by their features."""
+    def regression_data(self, result: Result, points: PointsToLabel) -> dict[str, Any]:
+        """For regression.js: the atoms' covariance along the graph, and by their features.
+
+        The classifier also sees a pixel's window. An atom is taken to fill its own, and the points follow the
+        atoms with theirs.
+        """
         from .._kernels.cut import regression
 
-        points = (self.graph.atoms * self.graph.feature_scale).astype(np.float64)
-        covariances = regression.graph_kernel(self.graph.graph), regression.feature_kernel(points, points)
-        return {"noise": regression.NOISE, "covariances": list(map(_low_rank, covariances))}
+        fits = len(points.given) <= _MOST_GIVEN_SITES
+        sites = np.r_[points.suggested, points.given] if fits else points.suggested
+        features = (self.graph.atoms * self.graph.feature_scale).astype(np.float64)
+        own, windows = features[sites[:, 3] - 1], _window_means(result, features, sites)
+        described = np.c_[np.r_[features, own], np.r_[features, windows]] / np.sqrt(2)
+        covariances = (
+            regression.graph_kernel(self.graph.graph),
+            regression.feature_kernel(described, described),
+        )
+        return {
+            "noise": regression.NOISE,
+            "trust": float(self.graph.trust),
+            "atoms": len(features),
+            "pointSites": len(sites),
+            "covariances": list(map(_low_rank, covariances)),
+        }
+
+
+def _window_means(result: Result, features: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Of the features of the atoms in each point's 5×5 window."""
+    pixels = (points[:, None, :2] + np.argwhere(np.ones((5, 5))) - 2).clip(0, np.subtract(result.shape, 1))
+    atoms = values_at(result.array(NEAREST).read, result.shape, *pixels.reshape(-1, 2).T).reshape(-1, 25)
+    has_data = (atoms > 0)[..., None]
+    return (features[atoms - 1] * has_data).sum(axis=1) / has_data.sum(axis=1).clip(1)
 
 
 def _low_rank(covariance: np.ndarray) -> dict[str, str]:

@@ -69,7 +69,7 @@ def page_content(
         point_notes, points_step = points.notes, commands.cluster_with_labels()
         if (model := AtomModel.of(result)) is not None:
             maps["atoms"] = atom_overview(result, OVERVIEW_PIXELS)
-            data |= {"model": model.regression_data(), "doubtColours": _DOUBT_COLOURS}
+            data |= {"model": model.regression_data(result, points), "doubtColours": _DOUBT_COLOURS}
             if model.is_own:
                 data["counts"] = counts_data(result, model, maps["map"], maps["atoms"], commands)
     if (confidence := confidence_overview(result, OVERVIEW_PIXELS)) is not None:

@@ -4,6 +4,8 @@ const NO_CLASS_YET = "#4b535e";
 // A level is a byte, and one is for atoms that have no class yet.
 const MOST_PREVIEWED_CLASSES = 254;
 const DOUBT_LEVELS = 100;
+// Where the page keeps fewer pixels than every second, neighbours are too far apart to vote.
+const WIDEST_VOTING_STEP = 2;
 
 class ClassPreview extends EventTarget {
   // The classes that have answers.
@@ -11,7 +13,7 @@ class ClassPreview extends EventTarget {
 
   constructor(model, { atoms, map }, labelling, doubtColours) {
     super();
-    Object.assign(this, { model, atoms, labelling, mapOnAtoms: resampled(map, atoms) });
+    Object.assign(this, { model, atoms, map, labelling });
     this.doubtColours = colourRamp(doubtColours, DOUBT_LEVELS);
     labelling.addEventListener("settle", () => this.update());
     this.update();
@@ -24,12 +26,14 @@ class ClassPreview extends EventTarget {
     this.classes = classes.filter(({ key }) => keys.has(key)).slice(0, MOST_PREVIEWED_CLASSES);
     const kinds = new Map(this.classes.map(({ key }, kind) => [key, kind]));
     const kindOf = (name) => kinds.get(classKey(name ?? "")) ?? -1;
-    const pairs = (some, nameOf) =>
-      some.map((point) => [point.atom - 1, kindOf(nameOf(point))]).filter((pair) => Math.min(...pair) >= 0);
+    const answersOf = (some, nameOf) =>
+      some
+        .map((point) => [point.atom - 1, (point.site ?? point.atom) - 1, kindOf(nameOf(point))])
+        .filter(([atom, , kind]) => atom >= 0 && kind >= 0);
 
     const before = [this.now, this.then];
-    this.now = this.classified(this.now, pairs(answered, ({ answer }) => answer));
-    this.then = this.classified(this.then, pairs(earlier, ({ given }) => clusterClasses[placeOfNumber.get(given)]));
+    this.now = this.classified(this.now, answersOf(answered, ({ answer }) => answer));
+    this.then = this.classified(this.then, answersOf(earlier, ({ given }) => clusterClasses[placeOfNumber.get(given)]));
     const clusterKinds = clusterClasses.map(kindOf);
     if (before[0] !== this.now || before[1] !== this.then || `${clusterKinds}` !== `${this.clusterKinds}`) {
       Object.assign(this, { clusterKinds, rasters: {} });
@@ -42,7 +46,8 @@ class ClassPreview extends EventTarget {
     if (!answers.length) return undefined;
     const state = `${this.classes.length}:${answers}`;
     if (last?.state === state) return last;
-    return { state, verdicts: classifyAtoms(this.model, answers, this.classes.length) };
+    const verdicts = classifyAtoms(this.model, answers, this.classes.length);
+    return { state, verdicts, kindAt: windowVote(this.atoms, verdicts) };
   }
 
   layer(shows) {
@@ -65,23 +70,52 @@ class ClassPreview extends EventTarget {
     };
   }
 
+  // Only the pixels that are looked at are decided, so the time does not grow with the scene.
+  //
   // A result that was made from labels knows its pixels better than the atoms do. So it stands wherever the new
-  // answers leave the verdict on an atom as the earlier ones had it.
+  // answers leave a pixel's class as the earlier ones had it.
   paintClasses() {
-    const { now, then, atoms, mapOnAtoms, classes } = this;
-    const raster = paintAtoms(
-      atoms,
-      now.verdicts.map(({ kind }) => 1 + (kind < 0 ? classes.length : kind)),
-    );
-    if (!then) return raster;
-    const stands = Uint8Array.of(0, ...now.verdicts.map(({ kind }, atom) => kind === then.verdicts[atom].kind));
-    const ofCluster = Uint8Array.of(0, ...this.clusterKinds.map((kind) => kind + 1));
-    const [{ values }, atomOf] = [raster, atoms.values];
-    for (let pixel = 0; pixel < values.length; pixel++) {
-      if (stands[atomOf[pixel]]) values[pixel] = ofCluster[mapOnAtoms[pixel]] || values[pixel];
-    }
-    return raster;
+    const { now, then, atoms, map, clusterKinds } = this;
+    const values = new Uint8Array(atoms.values.length);
+    const decide = (row, column) => {
+      const pixel = row * atoms.columns + column;
+      if (!atoms.values[pixel]) return 0;
+      const kind = now.kindAt(row, column);
+      const stands = then?.kindAt(row, column) === kind;
+      const own = stands ? clusterKinds[levelAt(map, { row: row * atoms.step, column: column * atoms.step }) - 1] : -1;
+      values[pixel] = 1 + (own >= 0 ? own : kind);
+      return values[pixel];
+    };
+    return { ...atoms, values, decide };
   }
+}
+
+// Gives a pixel the class with the largest share in its 3×3 window, among those that lead somewhere in it.
+function windowVote({ values: atomOf, rows, columns, step }, verdicts) {
+  const width = verdicts[0].shares.length;
+  const kinds = Uint8Array.of(0, ...verdicts.map(({ kind }) => kind));
+  const shares = new Float32Array(width * kinds.length);
+  verdicts.forEach((verdict, atom) => shares.set(verdict.shares, width * (atom + 1)));
+  const [reach, around] = [step <= WIDEST_VOTING_STEP ? 1 : 0, new Uint16Array(9)];
+  const totalOf = (kind, count) => {
+    let total = 0;
+    for (let index = 0; index < count; index++) total += shares[width * around[index] + kind];
+    return total;
+  };
+  return (row, column) => {
+    let count = 0;
+    for (let y = Math.max(row - reach, 0); y <= row + reach && y < rows; y++) {
+      for (let x = Math.max(column - reach, 0); x <= column + reach && x < columns; x++) {
+        if (atomOf[y * columns + x]) around[count++] = atomOf[y * columns + x];
+      }
+    }
+    let best = kinds[atomOf[row * columns + column]];
+    for (let index = 0; index < count; index++) {
+      const rival = kinds[around[index]];
+      if (rival !== best && totalOf(rival, count) > totalOf(best, count)) best = rival;
+    }
+    return best;
+  };
 }
 
 // The key to the preview, in which a class can be renamed and recoloured.

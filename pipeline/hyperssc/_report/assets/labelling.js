@@ -2,18 +2,21 @@
 
 class Labelling extends PointQueue {
   // `lookUp` gives a pixel's `cluster` and `atom`. `sceneWork` is shared by all results of the scene.
-  constructor({ identity, points: { suggested, given, transform } }, lookUp, naming, sceneWork) {
+  constructor({ identity, model, points: { suggested, given, transform } }, lookUp, naming, sceneWork) {
     super("answer", naming.edits);
     Object.assign(this, { identity, transform, lookUp, naming, sceneWork });
     this.placeOfNumber = new Map(naming.clusters.map(({ number }, place) => [number, place]));
     this.givenNumbers = new Set(given.map(([, , number]) => number));
-    this.earlier = given.map(([row, column, cluster, atom]) => ({ row, column, cluster, atom, given: cluster }));
+    // The first points have sites of their own in the regression, which follow the atoms'.
+    const pointAt = ([row, column, cluster, atom], index) =>
+      ({ row, column, cluster, atom, site: index < model?.pointSites ? model.atoms + index + 1 : atom });
+    this.earlier = given.map((cells, index) => ({ ...pointAt(cells, suggested.length + index), given: cells[2] }));
 
     // What an earlier round skipped is as informative as ever, and so is suggested again.
     const skipped = sceneWork.all("skipped").filter(([, { round }]) => round !== identity);
     const wasSkipped = (point) => skipped.some(([key, { atom }]) => key === pixelKey(point) || atom === point.atom);
     this.suggested = suggested
-      .map(([row, column, cluster, atom], rank) => ({ row, column, cluster, atom, rank }))
+      .map((cells, rank) => ({ ...pointAt(cells, rank), rank }))
       .sort((first, second) => wasSkipped(first) - wasSkipped(second));
     this.fixedKeys = new Set([...this.suggested, ...this.earlier].map(pixelKey));
     this.start();

@@ -17,14 +17,6 @@ function paintAtoms(atoms, levels) {
   return { ...atoms, values };
 }
 
-// The values of `raster` on `grid`, which may keep fewer pixels.
-function resampled(raster, grid) {
-  if (raster.step === grid.step) return raster.values;
-  return Uint8Array.from({ length: grid.rows * grid.columns }, (_, pixel) =>
-    levelAt(raster, { row: Math.floor(pixel / grid.columns) * grid.step, column: (pixel % grid.columns) * grid.step }),
-  );
-}
-
 class ShownLayer extends EventTarget {
   constructor(map, { naming, queue, task, shows, classPreview, countPreview }) {
     super();

@@ -2,9 +2,9 @@
 //
 // Two Gaussian-process regressions, one along the atoms' graph and one on their features, are blended by how well
 // each predicts an answered atom from the others. A covariance comes as F Fᵀ + diag(rest), with F of low rank, so
-// the time hardly grows with the answers.
+// the time hardly grows with the answers. Its rows are sites: the atoms, and for the features some points after them.
 
-// More answers than this on one atom are one patch, and tell no more.
+// More answers than this on one site are one patch, and tell no more.
 const MOST_REPEATS = 4;
 // The weight of an even blend, in answers.
 const BLEND_PRIOR = 0.3;
@@ -46,12 +46,12 @@ function solveUpper(lower, values) {
   return solved;
 }
 
-// Scores by class for every atom, and for each example when it is left out.
-function regress({ factor, rest }, examples) {
+// Scores by class for the first `count` sites, and for each example when it is left out.
+function regress({ factor, rest }, examples, count) {
   const rank = factor.length / rest.length;
-  const rowOf = (atom) => factor.subarray(atom * rank, (atom + 1) * rank);
-  const rows = examples.map(({ atom }) => rowOf(atom));
-  const noises = examples.map(({ atom, noise }) => noise + rest[atom]);
+  const rowOf = (site) => factor.subarray(site * rank, (site + 1) * rank);
+  const rows = examples.map(({ site }) => rowOf(site));
+  const noises = examples.map(({ site, noise }) => noise + rest[site]);
   const lower = choleskyOfPrecision(rows, noises, rank);
   const weights = examples[0].targets.map((_, kind) => {
     const pull = new Float64Array(rank);
@@ -60,15 +60,13 @@ function regress({ factor, rest }, examples) {
     });
     return solveUpper(lower, solveLower(lower, pull));
   });
-  const scores = Array.from(rest, (_, atom) => {
-    const row = rowOf(atom);
-    return weights.map((weight) => dot(row, weight));
-  });
-  const leftOut = examples.map(({ atom, targets }, example) => {
+  const scoresOf = (row) => weights.map((weight) => dot(row, weight));
+  const scores = Array.from({ length: count }, (_, site) => scoresOf(rowOf(site)));
+  const leftOut = examples.map(({ site, targets }, example) => {
     const whitened = solveLower(lower, rows[example]);
     const leverage = dot(whitened, whitened) / noises[example];
-    const misses = targets.map((target, kind) => target - scores[atom][kind]);
-    misses.forEach((miss, kind) => (scores[atom][kind] += (rest[atom] * miss) / noises[example]));
+    const misses = scoresOf(rows[example]).map((score, kind) => targets[kind] - score);
+    if (site < count) misses.forEach((miss, kind) => (scores[site][kind] += (rest[site] * miss) / noises[example]));
     return targets.map((target, kind) => target - misses[kind] / (1 - leverage));
   });
   return { scores, leftOut };
@@ -76,7 +74,7 @@ function regress({ factor, rest }, examples) {
 
 function classShares(scores) {
   const squares = scores.map((score) => Math.max(score, 1e-12) ** 2);
-  const total = squares.reduce((sum, square) => sum + square);
+  const total = sumOf(squares);
   return squares.map((square) => square / total);
 }
 
@@ -93,31 +91,26 @@ function bestBlend(first, second, examples) {
   return clamp(agreement / spread, 0, 1);
 }
 
-// `answers` are pairs of an atom and a class, both from 0. Gives each atom a class, or −1, and a doubt from 0 to 1.
-function classifyAtoms({ covariances, noise }, answers, classCount) {
+// `answers` are an atom, a site and a class each, all from 0. Gives each atom its `shares`, the `kind` that has most,
+// and a doubt from 0 to 1. A lone class is set against "none", and reaches as far as its answers do.
+function classifyAtoms({ covariances: [alongGraph, ofFeatures], noise, trust }, answers, classCount) {
   const votes = new Map();
-  for (const [atom, kind] of answers) {
-    if (!votes.has(atom)) votes.set(atom, Array(classCount).fill(0));
-    votes.get(atom)[kind]++;
+  for (const [atom, site, kind] of answers) {
+    if (!votes.has(site)) votes.set(site, { atom, counts: Array(classCount).fill(0) });
+    votes.get(site).counts[kind]++;
   }
-  const examples = [...votes].map(([atom, counts]) => {
-    const total = counts.reduce((sum, count) => sum + count);
-    return { atom, targets: counts.map((count) => count / total), noise: noise / Math.min(total, MOST_REPEATS) };
+  const examples = [...votes].map(([site, { atom, counts }]) => {
+    const total = sumOf(counts);
+    return { atom, site, targets: counts.map((count) => count / total), noise: noise / Math.min(total, MOST_REPEATS) };
   });
-  const [byGraph, byFeatures] = covariances.map((covariance) => regress(covariance, examples));
-  const blend = bestBlend(byFeatures.leftOut, byGraph.leftOut, examples);
-  const mixed = (atom, convert) => {
-    const [one, other] = [byFeatures, byGraph].map(({ scores }) => convert(scores[atom]));
-    return one.map((value, kind) => blend * value + (1 - blend) * other[kind]);
-  };
-  return byGraph.scores.map((_, atom) => {
-    if (classCount === 1) {
-      // With no rival, a class reaches as far as its answers do.
-      const [score] = mixed(atom, (scores) => scores);
-      return { kind: score > 0.5 ? 0 : -1, doubt: clamp(1 - score, 0, 1) };
-    }
-    const shares = mixed(atom, classShares);
-    const [best, second] = [...shares].sort((one, other) => other - one);
-    return { kind: shares.indexOf(best), doubt: 1 - (best - second) };
+  const [onAtoms, atomCount] = [examples.map((example) => ({ ...example, site: example.atom })), alongGraph.rest.length];
+  const [byGraph, byFeatures] = [regress(alongGraph, onAtoms, atomCount), regress(ofFeatures, examples, atomCount)];
+  const blend = 1 - trust * (1 - bestBlend(byFeatures.leftOut, byGraph.leftOut, examples));
+  const sharesOf = classCount > 1 ? classShares : ([score]) => [score, 1 - score];
+  return byGraph.scores.map((scores, atom) => {
+    const [one, other] = [byFeatures.scores[atom], scores].map(sharesOf);
+    const shares = one.map((share, kind) => blend * share + (1 - blend) * other[kind]);
+    const [best, second] = [...shares].sort((first, next) => next - first);
+    return { shares, kind: shares.indexOf(best), doubt: clamp(classCount > 1 ? 1 - best + second : shares[1], 0, 1) };
   });
 }

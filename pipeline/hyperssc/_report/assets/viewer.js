@@ -22,8 +22,10 @@ function colourRamp(stops, levels) {
   });
 }
 
+// A raster may leave a level at 0 until it is asked to `decide` it.
 function levelAt(raster, { row, column }) {
-  return raster.values[Math.floor(row / raster.step) * raster.columns + Math.floor(column / raster.step)];
+  const [y, x] = [Math.floor(row / raster.step), Math.floor(column / raster.step)];
+  return raster.values[y * raster.columns + x] || (raster.decide?.(y, x) ?? 0);
 }
 
 class Viewer {
@@ -95,7 +97,9 @@ class Viewer {
       const levels = raster.values.subarray(rows[y] * raster.columns);
       const places = map.values.subarray(mapRows[y] * map.columns);
       for (let x = firstColumn; x < width; x++) {
-        if (columns[x] >= 0) pixels[y * width + x] = tables[places[mapColumns[x]]][levels[columns[x]]];
+        if (columns[x] < 0) continue;
+        const level = levels[columns[x]] || (raster.decide ? raster.decide(rows[y], columns[x]) : 0);
+        pixels[y * width + x] = tables[places[mapColumns[x]]][level];
       }
     }
     context.putImageData(picture, 0, 0);
