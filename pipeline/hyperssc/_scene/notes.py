@@ -96,8 +96,8 @@ def _fill_notes(scene: Scene, sample: PixelSample, gaps: np.ndarray) -> Iterator
     source, bands = scene.source, list(scene.bands)
     if source.band_nodata and len({source.band_nodata[band] for band in bands}) > 1:
         by_band = declared_band_fills(source)
-        values = "; ".join(f"{fill.value:g} in bands {band_ranges(fill.bands)}" for fill in by_band)
-        yield f"No-data differs by band: {values}. " + option("--nodata") + " gives one value for all."
+        listed = "; ".join(f"{fill.value:g} in bands {band_ranges(fill.bands)}" for fill in by_band)
+        yield f"No-data differs by band: {listed}. " + option("--nodata") + " gives one value for all."
     values = sample.stored[:, bands]
     # Pixels of one negative value are masked wherever they lie, also where the survey did not look.
     unlisted = scene.is_fill(values) & ~is_missing(sample.stored, source)[:, bands].all(axis=1)
