@@ -4,9 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from hyperssc._kernels.cut import regression
 from hyperssc._kernels.cut.eigenpairs import leading_eigenpairs
-from hyperssc._kernels.cut.gradients import AtomMap, cuts_a_gradient, mend_gradients
 from hyperssc._kernels.reduce.features import FEATURES
 from hyperssc._kernels.reduce.groups import sum_by_group
 from hyperssc._kernels.reduce.landmarks import MOST_ATOMS, choose_atoms
@@ -70,20 +68,6 @@ def test_group_sums_equal_a_loop(rows):
     np.testing.assert_allclose(sum_by_group(points, groups, 4, weights)[0], expected)
 
 
-def test_leaving_a_patch_out_equals_fitting_without_it():
-    rng = np.random.default_rng(0)
-    points, targets, patches = (
-        rng.normal(size=(30, 3)),
-        np.eye(3)[rng.integers(3, size=30)],
-        np.arange(30) // 4,
-    )
-    kernel = regression.feature_kernel(points, points)
-    _, left_out = regression.regress(kernel, np.full(30, 0.1), targets, patches)
-    held, rest = patches == 2, patches != 2
-    weights = np.linalg.solve(kernel[np.ix_(rest, rest)] + 0.1 * np.eye(26), targets[rest])
-    np.testing.assert_allclose(left_out[held], kernel[np.ix_(held, rest)] @ weights)
-
-
 @pytest.mark.parametrize(("size", "count"), [(30, 4), (600, 5), (600, 30)])
 def test_leading_eigenpairs_equal_lapacks(size, count):
     points = np.random.default_rng(0).random((size, 2)) * [1, 1.7]
@@ -92,14 +76,3 @@ def test_leading_eigenpairs_equal_lapacks(size, count):
     values, vectors = leading_eigenpairs(matrix.astype(np.float32), count)
     np.testing.assert_allclose(values, np.linalg.eigvalsh(matrix)[::-1][:count], atol=1e-5)
     np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-4)
-
-
-def test_a_border_in_a_ramp_moves_to_the_edge_beside_it():
-    ramp, fields = np.linspace(0, 3, 20), np.repeat([10.0, 15.0], 5)
-    features = np.pad(np.r_[ramp, fields][:, None], ((0, 0), (0, 7)))
-    strip = AtomMap(features, np.full(30, 100), 100 * (np.eye(30, k=1) + np.eye(30, k=-1)))
-    through_the_ramp = np.repeat([0, 1, 2], 10)
-    mended = mend_gradients(strip, through_the_ramp)
-    assert cuts_a_gradient(strip, through_the_ramp)
-    assert not cuts_a_gradient(strip, mended)
-    assert np.flatnonzero(np.diff(mended)).tolist() == [19, 24]

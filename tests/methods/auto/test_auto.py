@@ -5,7 +5,6 @@ import xarray
 
 import hyperssc
 from harness import coast_scene, command_json, few_labels, field_scene, run_command, stored
-from hyperssc._kernels.reduce.features import TREND_LIMIT
 from hyperssc_storage.core.windows import TILE_SIZE
 
 
@@ -82,7 +81,7 @@ def test_a_material_keeps_its_cluster_under_strong_haze(cluster):
     cube, truth = field_scene(130, 130, 60, 4, field=5, noise=0.003)
     haze = np.random.default_rng(1).normal(0, 0.05, 60) * np.linspace(-1, 1, 130)[:, None]
     result = cluster(cube + haze, 4)
-    assert result.attrs["diagnostics"]["trend"] > TREND_LIMIT
+    assert result.attrs["diagnostics"]["trend"] > 5
     assert accuracy(result, truth) > 0.97
 
 

@@ -11,6 +11,7 @@ from ..reduce.groups import group_means, sum_by_group
 from ..reduce.landmarks import lloyd, spread_centres
 from ..reduce.nearest import nearest, squared_distances
 from .eigenpairs import leading_eigenpairs
+from .smoothness import levelling
 
 # Share of the mean degree that is spread evenly, so that stray atoms do not each claim a cluster.
 _UNIFORM_SHARE = 0.005
@@ -28,40 +29,47 @@ _RESOLUTION = 0.35
 
 @dataclass(frozen=True)
 class Embedding:
-    """Where the atoms lie: by their spectra, and by the graph if there are `modes`."""
+    """Where the atoms lie: by their spectra, and by the graph as far as it is trusted."""
 
     spectra: np.ndarray
     """(atom, component), centred and of unit spread."""
     mass: np.ndarray
-    modes: np.ndarray | None
+    modes: np.ndarray
     """Eigenvectors of the normalised Laplacian, each over its eigenvalue, slowest first."""
+    trust: float
+    smoothness: np.ndarray
+    levelling: np.ndarray
 
     @classmethod
     def of(
-        cls, spectra: np.ndarray, mass: np.ndarray, graph: np.ndarray | None, n_clusters: int
+        cls,
+        spectra: np.ndarray,
+        mass: np.ndarray,
+        graph: np.ndarray,
+        trust: float,
+        smoothness: np.ndarray,
+        n_clusters: int,
     ) -> "Embedding":
         """For cuts into `n_clusters` or fewer."""
-        return cls(
-            _unit_spread(spectra.astype(np.float64), mass),
-            mass,
-            None if graph is None else _slow_modes(graph, n_clusters),
-        )
+        spectra, modes = _unit_spread(spectra.astype(np.float64), mass), _slow_modes(graph, n_clusters)
+        return cls(spectra, mass, modes, trust, smoothness, levelling(graph, smoothness))
 
     def follows_graph(self, n_clusters: int) -> bool:
-        return self.modes is not None and len(self.spectra) >= _LEAST_ATOMS_A_CLUSTER * n_clusters
+        return self.trust > 0 and len(self.spectra) >= _LEAST_ATOMS_A_CLUSTER * n_clusters
 
     def points(self, n_clusters: int, breadth: float = _BREADTHS[0]) -> np.ndarray:
-        if self.modes is None or not self.follows_graph(n_clusters):
+        if not self.follows_graph(n_clusters):
             return self.spectra
         modes = self.modes[:, : int(np.ceil(breadth * n_clusters)) - 1]
         directions = modes / np.maximum(np.linalg.norm(modes, axis=1, keepdims=True), 1e-30)
-        return np.hstack([_unit_spread(directions), _SPECTRA_WEIGHT * self.spectra])
+        directions = _unit_spread(self.levelling @ directions)
+        return np.hstack([self.trust * directions, _SPECTRA_WEIGHT * self.spectra])
 
 
-def cut_atoms(embedding: Embedding, n_clusters: int, starts: int = _STARTS) -> np.ndarray:
-    """Each atom's cluster, from 0."""
-    runs = enumerate(_BREADTHS * starts)
-    return _consensus(np.array([_cut_once(embedding, n_clusters, seed, breadth) for seed, breadth in runs]))
+def cut_atoms(embedding: Embedding, n_clusters: int, starts: int | None = None) -> np.ndarray:
+    """Each atom's cluster, from 0. Fewer `starts` give a rougher cut sooner."""
+    runs = enumerate([embedding.points(n_clusters, breadth) for breadth in _BREADTHS] * (starts or _STARTS))
+    return _consensus(np.array([_cut_once(embedding, points, n_clusters, seed) for seed, points in runs]))
 
 
 def margins(points: np.ndarray, clusters: np.ndarray) -> np.ndarray:
@@ -81,7 +89,7 @@ def score_counts(graph: np.ndarray, embedding: Embedding, counts: range) -> np.n
         links /= links.sum()
         return np.trace(links) - _RESOLUTION * np.square(links.sum(axis=1)).sum()
 
-    return np.array([max(modularity(_cut_once(embedding, k, seed)) for seed in range(2)) for k in counts])
+    return np.array([modularity(cut_atoms(embedding, count, starts=1)) for count in counts])
 
 
 def _slow_modes(graph: np.ndarray, n_clusters: int) -> np.ndarray:
@@ -98,18 +106,18 @@ def _unit_spread(points: np.ndarray, weights: np.ndarray | None = None) -> np.nd
     return centred / (np.sqrt(np.average(np.square(centred).sum(axis=1), weights=weights)) or 1.0)
 
 
-def _cut_once(embedding: Embedding, count: int, seed: int, breadth: float = _BREADTHS[0]) -> np.ndarray:
-    points = embedding.points(count, breadth)
+def _cut_once(embedding: Embedding, points: np.ndarray, count: int, seed: int) -> np.ndarray:
     if not embedding.follows_graph(count):
         # Halfway between counting pixels, which cuts up a sea, and counting atoms, which cuts up a cloud.
         return _cut_and_merge(points, count, seed, np.sqrt(embedding.mass + 1))
-    merged = _cut_and_merge(points, count, seed, None)
+    weights = 1 / (1 + embedding.smoothness)
+    merged = _cut_and_merge(points, count, seed, weights)
     # Where the merged borders fall hangs on the seed, and k-means steps bring the runs together.
-    settled = nearest(points, lloyd(points, group_means(points, merged), _KMEANS_STEPS))
+    settled = nearest(points, lloyd(points, group_means(points, merged, weights), _KMEANS_STEPS, weights))
     return settled if np.array_equal(np.unique(settled), np.unique(merged)) else merged
 
 
-def _cut_and_merge(points: np.ndarray, count: int, seed: int, weights: np.ndarray | None) -> np.ndarray:
+def _cut_and_merge(points: np.ndarray, count: int, seed: int, weights: np.ndarray) -> np.ndarray:
     """k-means into too many clusters, then Ward's merging down to `count`."""
     seeds = spread_centres(points, int(np.ceil(_OVERCUT * count)), seed)
     labels = np.unique(nearest(points, lloyd(points, seeds, _KMEANS_STEPS, weights)), return_inverse=True)[1]

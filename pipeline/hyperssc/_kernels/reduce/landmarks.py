@@ -8,7 +8,7 @@ import numpy as np
 from .groups import sum_by_group
 from .nearest import nearest
 
-MOST_ATOMS = 1000
+MOST_ATOMS = 600
 """The cut takes time in proportion to the cube of this, and more did not give better maps."""
 # Objects that differ by less, in units of the difference between neighbouring pixels, are copies.
 _RESOLUTION = 0.02

@@ -8,7 +8,7 @@ import numpy as np
 from ..reduce.nearest import squared_distances
 
 _BORDER_WEIGHT = 2.5
-_BORDER_WIDTH = 5.0
+_BORDER_WIDTH = 7.0
 _FIT_WEIGHT = 8.0
 _ALLOWED_NEIGHBOURS = 20
 _SCALE_NEIGHBOUR = 7  # As in self-tuning spectral clustering.
@@ -30,8 +30,7 @@ def atom_affinities(atoms: np.ndarray, borders: np.ndarray) -> np.ndarray:
     graph = np.zeros(distances.shape, np.float32)
     np.put_along_axis(graph, neighbours, codes / codes.sum(axis=1, keepdims=True), axis=1)
 
-    # Each atom's scale is drawn towards the median, so that an outlier does not reach everything.
-    widths = np.sqrt(_BORDER_WIDTH * scales**0.75 * np.median(scales) ** 0.25)
+    widths = np.sqrt(_BORDER_WIDTH * scales)
     np.fill_diagonal(distances, 0)
     touching = np.flatnonzero(borders > 0)
     first, second = np.divmod(touching, len(atoms))

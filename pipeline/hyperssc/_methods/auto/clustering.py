@@ -1,22 +1,19 @@
 """Without labels: the cut of the atoms' graph, and the rule that carries it to pixels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
 from ..._kernels.cut.diffusion import Embedding, cut_atoms, margins, score_counts
-from ..._kernels.cut.gradients import AtomMap, cuts_a_gradient, mend_gradients
 from ..._kernels.expand.pixel_decision import RADIUS, decide_pixels, gaussian_logits
+from ..._kernels.reduce.features import FEATURES
 from ..._kernels.reduce.groups import sum_by_group
 from .atom_graph import AtomGraph
 from .objects import TileObjects
 from .totals import AtomTotals
 
 MOST_CHOSEN = 24
-# A cut follows geography if it runs through a gradient and leaves this many times the variance that a cut
-# by the spectra alone does. On single Landsat dates of a coast it left 2.4 to 2.7 times.
-_MOST_UNEXPLAINED = 2.0
 _LEAST_VARIANCE = 1e-3
 # Of a pixel's confidence, this much is its neighbours' agreement. The rest is its atom's margin.
 _NEIGHBOURS_SHARE = 0.2
@@ -52,19 +49,11 @@ def rank_counts(graph: AtomGraph, embedding: Embedding, least: int) -> np.ndarra
 
 
 def fit_clustering(graph: AtomGraph, embedding: Embedding, totals: AtomTotals, count: int) -> Clustering:
-    atoms, borders, clusters = graph.atoms, totals.borders, cut_atoms(embedding, count)
-    scene = AtomMap(atoms.astype(np.float64), graph.mass, borders + borders.T)
-    if embedding.modes is not None and cuts_a_gradient(scene, clusters):
-        spectra_alone = replace(embedding, modes=None)
-        by_spectra = cut_atoms(spectra_alone, count)
-        if scene.unexplained(clusters) > _MOST_UNEXPLAINED * scene.unexplained(by_spectra):
-            embedding, clusters = spectra_alone, by_spectra
-    clusters = mend_gradients(scene, clusters)
-
+    atoms, clusters = graph.atoms, cut_atoms(embedding, count)
     sums, mass = sum_by_group(atoms, clusters, count, graph.mass)
     centres = sums / np.maximum(mass, 1)[:, None]
     scatter = totals.scatter + graph.mass @ np.square(atoms - centres[clusters]).sum(axis=1)
-    variance = max(scatter / mass.sum() / atoms.any(axis=0).sum(), _LEAST_VARIANCE)
+    variance = max(scatter / mass.sum() / FEATURES, _LEAST_VARIANCE)
     return Clustering(
         clusters,
         margins(embedding.points(count), clusters).astype(np.float32),

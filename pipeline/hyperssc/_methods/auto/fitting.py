@@ -9,8 +9,7 @@ import numpy as np
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.messages import option
 
-from ..._kernels.reduce.features import TREND_LIMIT, Projection
-from ..._kernels.represent.atom_affinities import atom_affinities
+from ..._kernels.reduce.features import Projection
 from ..._steps.job import Job
 from .atom_graph import AtomGraph
 from .classification import Classification, add_clusters, fit_classification
@@ -60,14 +59,9 @@ def _graph(job: Job, atoms: Atoms, totals: AtomTotals, projection: Projection) -
             + " or kmeans."
         )
     labelled = np.zeros(len(atoms.atoms), bool)
-    if job.known is not None and totals.examples is not None:
+    if totals.examples is not None:
         labelled[totals.examples.atoms] = True
-        if not labelled.any():
-            raise InputError(
-                f"Every label in {job.known.raster.name} lies on no-data. Check that it fits the scene."
-            )
-    graph = atom_affinities(atoms.atoms, totals.borders)
-    return AtomGraph(atoms.atoms, graph, totals.mass, labelled, projection.trend > TREND_LIMIT)
+    return AtomGraph.of(atoms.atoms, totals.mass, totals.borders, labelled, projection)
 
 
 def _cut(job: Job, graph: AtomGraph, totals: AtomTotals) -> _Cut:

@@ -11,7 +11,7 @@ from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.stores.result_store import Draft, Result
 from hyperssc_storage.work.scratch import Arrays
 
-from ..._kernels.reduce.features import Projection
+from ..._kernels.reduce.features import PRINCIPAL, Projection
 from ..._run.records import from_arrays, to_arrays
 from . import format1, format2
 from .atom_graph import AtomGraph
@@ -39,7 +39,7 @@ def read_model(result: Result) -> Model | None:
         return None
     if "version" not in arrays:
         first = {"version": np.array(1), "sweeps": np.array(format1.SWEEPS)}
-        arrays = (first if "brightness_gain" in arrays else {"version": np.array(2)}) | arrays
+        arrays = (first if "brightness_gain" in arrays else _implied_by_version_2(arrays)) | arrays
     for name, fault in _faults(arrays, result.values("spectra").shape[1]):
         raise InputError(
             f"The model in {result.store} is damaged: model/{name} {fault}. Restore the store from a copy, "
@@ -78,6 +78,20 @@ def model_of(arrays: Arrays) -> Model:
     )
 
 
+def _implied_by_version_2(arrays: Arrays) -> Arrays:
+    """Its first features were the principal ones, and it used the graph wholly or not at all."""
+    atoms = np.atleast_2d(arrays.get("atoms", ()))
+    implied = {
+        "version": np.array(2),
+        "principal": (np.arange(atoms.shape[1]) < PRINCIPAL).astype(float),
+        "components": atoms[:, :PRINCIPAL],
+        "smoothness": np.zeros(len(atoms)),
+    }
+    return implied | (
+        {"trust": np.array(float(not arrays["has_trend"].any()))} if "has_trend" in arrays else {}
+    )
+
+
 def _kinds(arrays: Arrays) -> tuple[Any, Any, Any, Any]:
     projection, unlabelled, labelled, graph = _PARTS[int(arrays["version"])]
     return projection, Atoms, unlabelled if "clusters" in arrays or "margins" in arrays else labelled, graph
@@ -110,6 +124,9 @@ def _faults(arrays: Arrays, source_bands: int) -> Iterator[tuple[str, str]]:
             yield name, f"must hold whole numbers from {low} to {high}"
         if name in ("bands", "numbers") and len(np.unique(values)) < len(values):
             yield name, "repeats a number"
+    for name, high in (("principal", 1), ("trust", 1), ("smoothness", np.inf)):
+        if name in arrays and not 0 <= arrays[name].min() <= arrays[name].max() <= high:
+            yield name, "is out of range"
     if arrays["unit"] <= 0:
         yield "unit", "is not positive"
 
