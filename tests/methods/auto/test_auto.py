@@ -130,7 +130,7 @@ def test_labelled_classes_keep_their_numbers_and_the_rest_are_found(cluster):
     labels = np.array([0, 300, 7, 0, 0, 0])[few_labels(truth, 0.01)]
     found = cluster(cube, 5, labels=labels)
     assert found.cluster.values.tolist() == [7, 300, 301, 302, 303]
-    assert accuracy(found, truth) > 0.99
+    assert accuracy(found, truth, match="best") > 0.99
     assert (found.labels.values[truth == 1] == 300).mean() > 0.99
 
 

@@ -10,10 +10,10 @@ from ..reduce.nearest import squared_distances
 
 _HARMLESS_TREND = 2.5
 # From object to touching object. An atom is so judged by its surroundings, and not by its own few borders.
-_WALK = 8
+_WALK = 16
 # Smoothness is 1 where the squared steps between objects are this share of the scene's mean.
-_SMOOTH_STEP = 0.1
-_STEEPNESS = 3
+_SMOOTH_STEP = 0.15
+_STEEPNESS = 4
 # Keeps the arithmetic in range on a scene without noise.
 _LEAST_STEP = 1e-3
 
@@ -28,10 +28,12 @@ def smoothness_of(spectra: np.ndarray, borders: np.ndarray) -> np.ndarray:
     steps, around = (lengths * squared_distances(spectra, spectra)).sum(axis=1), lengths.sum(axis=1)
     if not steps.any():
         return np.zeros(len(spectra))
-    # Every atom gets one more pixel of average border, for those that have none.
-    logs = np.log((steps * (around.sum() / steps.sum()) + 1) / (around + 1) + _LEAST_STEP)
+    shares = np.divide(
+        steps, around * (steps.sum() / around.sum()), out=np.ones(len(steps)), where=around > 0
+    )
+    logs = np.log(np.maximum(shares, _LEAST_STEP))
     for _ in range(_WALK):
-        logs = (lengths @ logs + logs) / (around + 1)
+        np.divide(lengths @ logs, around, out=logs, where=around > 0)
     return (_SMOOTH_STEP / np.exp(logs)) ** _STEEPNESS
 
 
