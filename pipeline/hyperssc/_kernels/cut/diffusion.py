@@ -18,6 +18,8 @@ _UNIFORM_SHARE = 0.005
 # Modes for each cluster. No one number suits every scene, so each of these gets `_STARTS` votes.
 _BREADTHS = 1.2, 1.0, 1.4
 _STARTS = 6
+# The atoms of a smooth sea count little each, but together still enough for a cluster.
+_LEAST_WEIGHT = 0.02
 _SPECTRA_WEIGHT = 0.3
 _OVERCUT = 1.5
 _KMEANS_STEPS = 4
@@ -110,7 +112,7 @@ def _cut_once(embedding: Embedding, points: np.ndarray, count: int, seed: int) -
     if not embedding.follows_graph(count):
         # Halfway between counting pixels, which cuts up a sea, and counting atoms, which cuts up a cloud.
         return _cut_and_merge(points, count, seed, np.sqrt(embedding.mass + 1))
-    weights = 1 / (1 + embedding.smoothness)
+    weights = np.maximum(1 / (1 + embedding.smoothness), _LEAST_WEIGHT)
     merged = _cut_and_merge(points, count, seed, weights)
     # Where the merged borders fall hangs on the seed, and k-means steps bring the runs together.
     settled = nearest(points, lloyd(points, group_means(points, merged, weights), _KMEANS_STEPS, weights))

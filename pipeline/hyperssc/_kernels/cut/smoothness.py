@@ -10,7 +10,7 @@ from ..reduce.nearest import squared_distances
 
 _HARMLESS_TREND = 2.5
 # From object to touching object. An atom is so judged by its surroundings, and not by its own few borders.
-_WALK = 16
+_WALK = 8
 # Smoothness is 1 where the squared steps between objects are this share of the scene's mean.
 _SMOOTH_STEP = 0.15
 _STEEPNESS = 4

@@ -1,15 +1,37 @@
-"""The labelled models in results of format 2, which `apply` must paint as the release that made them did."""
+"""The models in results of format 2, which must paint, split and suggest as their release did."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
+from hyperssc_storage.work.scratch import Arrays
+
 from ..._kernels.cut import regression
 from ..._kernels.expand.pixel_decision import RADIUS, blend_pixels, share_with_like_neighbours
+from .atom_graph import AtomGraph
 from .objects import TileObjects
 
 _BLOCK_PIXELS = 256
+_PRINCIPAL = 6
+
+
+def implied(arrays: Arrays) -> Arrays:
+    """What later versions store besides. The `arrays` may be damaged, which is checked afterwards."""
+    atoms = np.atleast_2d(arrays.get("atoms", ()))
+    return {
+        "version": np.array(2),
+        "principal": (np.arange(atoms.shape[1]) < _PRINCIPAL).astype(float),
+        "components": atoms[:, :_PRINCIPAL],
+        "smoothness": np.zeros(len(atoms)),
+        "trust": np.array(float(not np.any(arrays.get("has_trend", False)))),
+    }
+
+
+@dataclass(frozen=True)
+class SwitchedGraph(AtomGraph):
+    has_trend: bool
+    """If so, the graph has no trust at all."""
 
 
 @dataclass(frozen=True)

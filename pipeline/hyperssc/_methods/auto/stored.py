@@ -11,7 +11,7 @@ from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.stores.result_store import Draft, Result
 from hyperssc_storage.work.scratch import Arrays
 
-from ..._kernels.reduce.features import PRINCIPAL, Projection
+from ..._kernels.reduce.features import Projection
 from ..._run.records import from_arrays, to_arrays
 from . import format1, format2
 from .atom_graph import AtomGraph
@@ -23,7 +23,7 @@ from .objects import LARGEST_STEP, Atoms
 # By version: the projection, the rule without labels, the rule with them, and the graph.
 _PARTS: dict[int, tuple[Any, Any, Any, Any]] = {
     1: (format1.TwofoldProjection, Clustering, format1.LogisticClassification, None),
-    2: (Projection, Clustering, format2.ExampleClassification, AtomGraph),
+    2: (Projection, Clustering, format2.ExampleClassification, format2.SwitchedGraph),
     3: (Projection, Clustering, Classification, AtomGraph),
 }
 # Stores without checksums read a lost chunk as zeros, which these arrays never are.
@@ -39,7 +39,7 @@ def read_model(result: Result) -> Model | None:
         return None
     if "version" not in arrays:
         first = {"version": np.array(1), "sweeps": np.array(format1.SWEEPS)}
-        arrays = (first if "brightness_gain" in arrays else _implied_by_version_2(arrays)) | arrays
+        arrays = (first if "brightness_gain" in arrays else format2.implied(arrays)) | arrays
     for name, fault in _faults(arrays, result.values("spectra").shape[1]):
         raise InputError(
             f"The model in {result.store} is damaged: model/{name} {fault}. Restore the store from a copy, "
@@ -75,20 +75,6 @@ def model_of(arrays: Arrays) -> Model:
         arrays["numbers"],
         arrays.get("regrouping"),
         int(arrays["version"]),
-    )
-
-
-def _implied_by_version_2(arrays: Arrays) -> Arrays:
-    """Its first features were the principal ones, and it used the graph wholly or not at all."""
-    atoms = np.atleast_2d(arrays.get("atoms", ()))
-    implied = {
-        "version": np.array(2),
-        "principal": (np.arange(atoms.shape[1]) < PRINCIPAL).astype(float),
-        "components": atoms[:, :PRINCIPAL],
-        "smoothness": np.zeros(len(atoms)),
-    }
-    return implied | (
-        {"trust": np.array(float(not arrays["has_trend"].any()))} if "has_trend" in arrays else {}
     )
 
 
