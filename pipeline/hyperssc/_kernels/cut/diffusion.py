@@ -26,7 +26,7 @@ _KMEANS_STEPS = 4
 # With fewer, atoms must be represented by other clusters' atoms, and the graph misleads.
 _LEAST_ATOMS_A_CLUSTER = 3
 # Below 1, modularity prefers fewer and larger clusters.
-_RESOLUTION = 0.35
+_RESOLUTION = 0.8
 
 
 @dataclass(frozen=True)
