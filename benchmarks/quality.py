@@ -1,66 +1,57 @@
-"""Maps of `auto` without labels: beside its rivals, on altered scenes, and without each of its steps.
+"""Maps of `auto` without labels: beside its rivals, on spoilt scenes, and without each of its steps.
 
-python benchmarks/quality.py [rivals|copies|parts|steps|held-out|analyst|maps]...
-python benchmarks/quality.py mosaics FOLDER    # needs 15 GB there
+python benchmarks/quality.py [copies|rivals|spoilt|heights|analyst|steps|parts|maps]...
+python benchmarks/quality.py mosaics FOLDER    # needs 7 GB there
 """
 
 import functools
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from matplotlib.figure import Figure
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
-from sklearn.pipeline import make_pipeline
 
 import hyperssc
-from common import (
-    SCENE_HEADER,
-    SCENES,
-    WHOLE_SCENES,
-    class_count,
-    load_scene,
-    own_threads,
-    print_table,
-    with_means,
-)
-from mosaic import square_mosaic
+from common import MORE_SCENES, SCENES, WHOLE_SCENES, class_count, load_scene, own_threads, print_table
+from mosaic import write_mosaic
+from spoiling import Scene, copies_of, spoilt, with_heights
 
-ALL = (*SCENES, *WHOLE_SCENES)
-FEATURES, CUT = "hyperssc._kernels.reduce.features", "hyperssc._kernels.cut.diffusion"
-BORDERS = "hyperssc._kernels.represent.atom_affinities._BORDER_WEIGHT"
-TREND = f"{FEATURES}.TREND_LIMIT", "hyperssc._methods.auto.TREND_LIMIT"
-WITHOUT = {
-    "the border graph": {BORDERS: 0.0},
-    "the graph and MNF": dict.fromkeys(TREND, 0.0),
-    "the tests for a trend and a gradient": {
-        **dict.fromkeys(TREND, np.inf),
-        "hyperssc._kernels.cut.gradients._LEAST_EDGE": 0.0,
-        "hyperssc._methods.auto.clustering.mend_gradients": lambda scene, clusters: clusters,
-    },
-    "brightness": {f"{FEATURES}._BRIGHTNESS_WEIGHT": 0.0},
-    "the vote among cuts": {f"{CUT}._BREADTHS": (1.2,), f"{CUT}._STARTS": 1},
-    "the decision by pixel": {"hyperssc._kernels.expand.pixel_decision._PRIOR_WEIGHT": 1e6},
+ALL = (*SCENES, *WHOLE_SCENES, *MORE_SCENES)
+# Two of them come as three principal components.
+HYPERSPECTRAL = (*SCENES, "potsdam", "pavia-3pc", "salinas-3pc", "urban", "neon-mlbs")
+GROUPS = {
+    "Hyperspectral": HYPERSPECTRAL,
+    "Multispectral": tuple(name for name in ALL if name not in HYPERSPECTRAL),
+    "Crops": SCENES,
+    "Whole": WHOLE_SCENES,
+    "More": MORE_SCENES,
+    "All": ALL,
 }
-SETTINGS = [
-    {name: value}
-    for name, values in {
-        BORDERS: (1.5, 4.0),
-        f"{FEATURES}._BRIGHTNESS_WEIGHT": (0.1, 0.3),
-        f"{CUT}._UNIFORM_SHARE": (0.002, 0.015),
-    }.items()
-    for value in values
-] + [dict.fromkeys(TREND, limit) for limit in (2.0, 4.0)]
-COPIES: dict[str, Callable] = {
-    "flipped": lambda image: image[::-1],
-    "transposed": lambda image: image.swapaxes(0, 1),
-    "cropped by 3 pixels": lambda image: image[3:-3, 3:-3],
+# Each is a model, and the side of the window that its components are averaged over.
+RIVALS = {"k-means": (KMeans, 1), "Mixture": (GaussianMixture, 1), "Smoothed mixture": (GaussianMixture, 5)}
+FALL = 10
+GRAPH, CUT = "hyperssc._kernels.represent.atom_affinities", "hyperssc._kernels.cut"
+STEPS = {
+    "As it ships": {},
+    "Equal weights on the 20 nearest, for sparse codes": {
+        f"{GRAPH}.local_codes": lambda points, neighbours, weights: np.ones(neighbours.shape)
+    },
+    "No borders": {f"{GRAPH}._BORDER_WEIGHT": 0.0},
+    "No graph": {"hyperssc._methods.auto.atom_graph.trust_under": lambda trend: 0.0},
+    "No weighting by smoothness": {
+        "hyperssc._kernels.reduce.features._SMOOTHNESS": 1e9,
+        f"{CUT}.smoothness._HARMLESS_TREND": 1e9,
+        f"{CUT}.smoothness._SMOOTH_STEP": 0.0,
+    },
+    "No vote": {f"{CUT}.diffusion._BREADTHS": (1.2,), f"{CUT}.diffusion._STARTS": 1},
+    "No decision by pixel": {"hyperssc._kernels.expand.pixel_decision._PRIOR_WEIGHT": 1e6},
 }
 PARTS = {
     **{
@@ -87,113 +78,143 @@ def auto(cube: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def default_map(name: str) -> np.ndarray:
-    return auto(*load_scene(name))
+def valid_pixels(name: str) -> np.ndarray:
+    return auto(*load_scene(name)) > 0
 
 
-def rival_map(
-    model: type, cube: np.ndarray, truth: np.ndarray, valid: np.ndarray, seed: int = 0
-) -> np.ndarray:
-    """Fitted on 15,000 of the pixels that `auto` maps, in up to 10 principal components."""
-    spectra = cube[valid].astype(np.float32)
-    sample = spectra[np.random.default_rng(seed).permutation(len(spectra))[:15_000]].astype(float)
-    steps = PCA(min(10, cube.shape[2]), random_state=seed), model(class_count(truth), random_state=seed)
-    labels = np.zeros(truth.shape, int)
-    labels[valid] = make_pipeline(*steps).fit(sample).predict(spectra.astype(float)) + 1
+def scene_of(name: str) -> Scene:
+    """As floats, with NaN and no class where `auto` finds no data in the scene as it is stored."""
+    (cube, truth), valid = load_scene(name), valid_pixels(name)
+    return np.where(valid[..., None], cube, np.float32("nan")).astype(np.float32, copy=False), truth * valid
+
+
+def rival_map(model: type, side: int, cube: np.ndarray, truth: np.ndarray, seed: int = 0) -> np.ndarray:
+    """Fitted on 15,000 pixels in up to 10 principal components. Only pixels with a class are mapped."""
+    valid, rng = np.isfinite(cube).all(axis=2), np.random.default_rng(seed)
+    sample = rng.choice(np.flatnonzero(valid), min(15_000, valid.sum()), replace=False)
+    pixels = cube.reshape(valid.size, -1)
+    axes = PCA(min(10, cube.shape[2]), random_state=seed).fit(pixels[sample].astype(float)).components_
+
+    def components(places: np.ndarray) -> np.ndarray:
+        rows, columns = np.divmod(places, valid.shape[1])
+        total, count = 0, 0
+        for y, x in np.array(list(np.ndindex(side, side))) - side // 2:
+            there = (rows + y).clip(0, valid.shape[0] - 1), (columns + x).clip(0, valid.shape[1] - 1)
+            total, count = total + np.nan_to_num(cube[there] @ axes.T), count + valid[there]
+        return total / count[:, None]
+
+    labels, asked = np.zeros(truth.shape, int), np.flatnonzero(valid & (truth > 0))
+    labels.flat[asked] = (
+        model(class_count(truth), random_state=seed).fit(components(sample)).predict(components(asked)) + 1
+    )
     return labels
 
 
-def rival_accuracy(model: type, cube: np.ndarray, truth: np.ndarray, valid: np.ndarray) -> float:
-    return float(np.mean([accuracy(rival_map(model, cube, truth, valid, seed), truth) for seed in range(3)]))
+def group_means(scores: Mapping[str, object]) -> list[object]:
+    return [np.mean([scores[name] for name in names], axis=0) for names in GROUPS.values()]
 
 
-def changed(constants: dict[str, object]) -> list[float]:
-    with ExitStack() as stack:
-        for name, value in constants.items():
-            stack.enter_context(patch(name, value))
-        maps = ((auto(*load_scene(name)) if constants else default_map(name), name) for name in ALL)
-        return [accuracy(labels, load_scene(name)[1]) for labels, name in maps]
-
-
-def rival_rows() -> Iterator[list[object]]:
-    yield with_means("`auto`", changed({}))
-    for title, model in (("k-means", KMeans), ("Gaussian mixture", GaussianMixture)):
-        yield with_means(
-            title, [rival_accuracy(model, *load_scene(name), default_map(name) > 0) for name in ALL]
-        )
+def by_scene_and_group(measure: Callable[[str], list[float]]) -> Iterator[list[object]]:
+    scores = {}
+    for name in ALL:
+        scores[name] = measure(name)
+        yield [name, *scores[name]]
+    for title, means in zip(GROUPS, group_means(scores), strict=True):
+        yield [f"**{title}**", *means]
 
 
 def copy_rows() -> Iterator[list[object]]:
-    for title, alter in COPIES.items():
-        scenes = [[alter(image) for image in load_scene(name)] for name in ALL]
-        maps = [auto(*scene) for scene in scenes]
-        yield with_means(
-            title, [accuracy(labels, truth) for labels, (_, truth) in zip(maps, scenes, strict=True)]
-        )
-        if title == "flipped":
-            pairs = (
-                (default_map(name).ravel(), alter(labels).ravel())
-                for name, labels in zip(ALL, maps, strict=True)
-            )
-            yield with_means(
-                "100 × ARI of the flipped map", [100 * adjusted_rand_score(*pair) for pair in pairs]
-            )
+    falls = []
+
+    def measure(name: str) -> list[float]:
+        scores, maps = [], []
+        for cube, truth in copies_of(scene_of(name)):
+            maps.append(auto(cube, truth))
+            scores.append(accuracy(maps[-1], truth))
+        first, upside_down, cropped, *others = maps
+        pairs = [(first[::-1], upside_down), (first[3:, 3:], cropped), *((first, other) for other in others)]
+        agreement = np.mean([adjusted_rand_score(a[a > 0], b[a > 0]) for a, b in pairs])
+        falls.extend(f"{name} {copy + 1}" for copy in np.flatnonzero(scores < np.median(scores) - FALL))
+        return [*scores, np.mean(scores), 100 * agreement]
+
+    yield from by_scene_and_group(measure)
+    yield [f"Falls: {', '.join(falls) or 'none'}"]
 
 
-def part_rows() -> Iterator[list[object]]:
-    for title, (name, window, bands) in PARTS.items():
-        cube, truth = (image[window] for image in load_scene(name))
-        labels = auto(cube := cube[..., bands], truth)
-        yield [
-            title,
-            accuracy(labels, truth),
-            *(rival_accuracy(model, cube, truth, labels > 0) for model in (KMeans, GaussianMixture)),
+def rival_rows() -> Iterator[list[object]]:
+    def measure(name: str) -> list[float]:
+        scores = [
+            [accuracy(rival_map(*rival, cube, truth, seed), truth) for rival in RIVALS.values()]
+            for seed, (cube, truth) in enumerate(copies_of(scene_of(name)))
         ]
+        return list(np.mean(scores, axis=0))
+
+    return by_scene_and_group(measure)
 
 
-def ablation_rows() -> Iterator[list[object]]:
-    return (with_means(title, changed(constants)) for title, constants in WITHOUT.items())
+def spoilt_rows() -> Iterator[list[object]]:
+    scene = scene_of("indian-pines")
+    draws = (spoilt(scene, seed) for seed in range(20))
+    scores = [accuracy(auto(cube, truth), truth) for cube, truth in draws]
+    yield ["Indian Pines, 20 draws of hot values and a cloud", min(scores), np.mean(scores), max(scores)]
 
 
-def held_out_rows() -> Iterator[list[object]]:
-    """Each scene gets the setting, of the default and its neighbours, that is best on the others."""
-    scores = np.array([changed(constants) for constants in [{}, *SETTINGS]])
-    chosen = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)
-    yield with_means("chosen on the other eleven", scores[chosen, range(len(ALL))])
-    yield with_means(f"mean of all {len(scores)}", scores.mean(axis=0))
+def height_rows() -> Iterator[list[object]]:
+    for name in ("raleigh", "romania", "salinas-a", "pavia-140x80"):
+        cube, truth = scene_of(name)
+        metres, millimetres = (auto(with_heights(cube, unit), truth) for unit in (1, 1000))
+        agreement = adjusted_rand_score(metres[metres > 0], millimetres[metres > 0])
+        yield [name, accuracy(metres, truth), accuracy(millimetres, truth), 100 * agreement]
 
 
 def analyst_rows() -> Iterator[list[object]]:
     for name in ALL:
-        cube, truth = load_scene(name)
+        cube, truth = scene_of(name)
         result = hyperssc.cluster(cube, class_count(truth)).load()
         matching, labels = hyperssc.score(result, truth)["matching"], result.labels.values[truth > 0]
-        wrong = np.array([matching.get(str(label), 0) for label in labels]) != truth[truth > 0]
-        by_doubt = np.split(
-            wrong[np.argsort(result.confidence.values[truth > 0], kind="stable")], [len(wrong) // 10]
-        )
+        classes = np.array([matching.get(str(label), 0) for label in range(labels.max() + 1)])
+        order = np.argsort(result.confidence.values[truth > 0], kind="stable")
+        by_doubt = np.split((classes[labels] != truth[truth > 0])[order], [len(order) // 10])
         chosen = hyperssc.cluster(cube, "auto").attrs["n_clusters"]
-        yield [
-            name,
-            result.attrs["diagnostics"]["trend"],
-            class_count(truth),
-            chosen,
-            *(100 * float(part.mean()) for part in by_doubt),
-        ]
+        trend = result.attrs["diagnostics"]["trend"]
+        yield [name, trend, class_count(truth), chosen, *(100 * part.mean() for part in by_doubt)]
+
+
+def ablation_rows() -> Iterator[list[object]]:
+    scenes = {name: scene_of(name) for name in ALL}
+    for title, constants in STEPS.items():
+        with ExitStack() as stack:
+            for name, value in constants.items():
+                stack.enter_context(patch(name, value))
+            scores = {name: accuracy(auto(*scene), scene[1]) for name, scene in scenes.items()}
+        yield [title, *group_means(scores)]
+
+
+def part_rows() -> Iterator[list[object]]:
+    for title, (name, window, bands) in PARTS.items():
+        cube, truth = (image[window] for image in scene_of(name))
+        cube = cube[..., bands]
+        maps = auto(cube, truth), *(rival_map(*rival, cube, truth) for rival in RIVALS.values())
+        yield [title, *(accuracy(labels, truth) for labels in maps)]
 
 
 def mosaic_rows() -> Iterator[list[object]]:
     for copies in (9, 12, 16, 20, 28):
-        cube, truth = square_mosaic(Path(sys.argv[2]), copies)
+        folder = Path(sys.argv[2], f"seed-{copies}")
+        cube, truth = write_mosaic(folder, 145 * copies, 145 * copies, seed=copies)
         yield [f"{copies}×{copies}", accuracy(hyperssc.cluster(cube, 16), truth)]
+        shutil.rmtree(folder)
 
 
 def picture_rows() -> Iterator[list[object]]:
     """Only Indian Pines may be redistributed, so only the maps of the others are drawn."""
+    from matplotlib.figure import Figure
+
     docs = Path(__file__).parents[1] / "docs"
     for name in ("indian-pines", "hong-kong"):
-        (cube, truth), ours = load_scene(name), default_map(name)
-        panels = {"k-means": rival_map(KMeans, cube, truth, ours > 0), "hyperssc": ours}
+        cube, truth = scene_of(name)
+        everywhere = np.where(truth > 0, truth, truth.max())
+        panels = {"k-means": rival_map(KMeans, 1, cube, everywhere), "hyperssc": auto(*load_scene(name))}
         figure = Figure(figsize=(9, 3.3 if name in SCENES else 6.1), layout="constrained")
         axes = list(figure.subplots(1, len(panels) + (name in SCENES)))
         if name in SCENES:
@@ -212,15 +233,19 @@ def picture_rows() -> Iterator[list[object]]:
 
 
 TABLES = {
-    "rivals": (["", *SCENE_HEADER], rival_rows),
-    "copies": (["`auto` on a copy", *SCENE_HEADER], copy_rows),
-    "parts": (["", "`auto`", "k-means", "Gaussian mixture"], part_rows),
-    "steps": (["`auto` without", *SCENE_HEADER], ablation_rows),
-    "held-out": (["Setting", *SCENE_HEADER], held_out_rows),
+    "copies": (
+        ["`auto`", "As it is", "Flipped", "Cropped", "Noise", "Hot values", "Cloud", "Mean", "100 × ARI"],
+        copy_rows,
+    ),
+    "rivals": (["Mean of the copies", *RIVALS], rival_rows),
+    "spoilt": (["", "Least", "Mean", "Most"], spoilt_rows),
+    "heights": (["With heights", "In metres", "In millimetres", "100 × ARI"], height_rows),
     "analyst": (
         ["", "Trend", "True K", "`-k auto`", "% wrong, least confident tenth", "% wrong, the rest"],
         analyst_rows,
     ),
+    "steps": (["`auto`", *GROUPS], ablation_rows),
+    "parts": (["", "`auto`", *RIVALS], part_rows),
     "maps": (["Written"], picture_rows),
 }
 
