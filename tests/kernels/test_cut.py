@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 
-from hyperssc._kernels.cut.kmeans import kmeans
+from hyperssc._kernels.reduce.kmeans import kmeans
 from hyperssc._kernels.represent.fit_weight import coherence
 
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..reduce.groups import sum_by_group
-from ..reduce.nearest import nearest
+from ..reduce.groups import group_means
+from ..reduce.kmeans import kmeans, lloyd
 from ..reduce.principal_axes import principal_axes
-from .kmeans import kmeans
 
 # The restarts only pick a basin, for which a few components do; the centres then settle on all bands.
 _SEARCH_AXES = 16
@@ -18,14 +17,9 @@ _MEMBERSHIP_TOLERANCE = 1e-4
 def kmeans_centres(spectra: np.ndarray, count: int, seed: int) -> np.ndarray:
     """A fixed point of Lloyd's iteration on all bands. The restarts run on principal components."""
     labels = kmeans(spectra @ principal_axes(spectra, _SEARCH_AXES), count, seed, restarts=_RESTARTS)
-    centres = np.tile(spectra[0], (count, 1))
-    for _ in range(_MAX_ITERATIONS):
-        sums, sizes = sum_by_group(spectra, labels, count)
-        np.divide(sums, sizes[:, None], out=centres, where=sizes[:, None] > 0)
-        previous, labels = labels, nearest(spectra, centres)
-        if np.array_equal(previous, labels):
-            break
-    return centres
+    start = group_means(spectra, np.unique(labels, return_inverse=True)[1]).astype(spectra.dtype)
+    centres = lloyd(spectra, start, _MAX_ITERATIONS)
+    return np.pad(centres, ((0, count - len(centres)), (0, 0)), "edge")  # If too few spectra differ.
 
 
 def fuzzy_centres(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..reduce.groups import group_means, sum_by_group
-from ..reduce.landmarks import lloyd, spread_centres
+from ..reduce.kmeans import lloyd, spread_centres
 from ..reduce.nearest import nearest, squared_distances
 from .eigenpairs import leading_eigenpairs
 from .smoothness import levelling

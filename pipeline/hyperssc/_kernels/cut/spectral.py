@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import lobpcg
 
-from .kmeans import kmeans
+from ..reduce.kmeans import kmeans
 
 Product = Callable[[np.ndarray], np.ndarray]
 """`X ↦ W X` for a symmetric, non-negative `W`."""

@@ -8,9 +8,9 @@ import numpy as np
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.work.scratch import ScratchRaster
 
-from ...._kernels.cut.kmeans import kmeans
 from ...._kernels.cut.shared_atoms import atom_embedding, embed_codes
 from ...._kernels.reduce.groups import sum_by_group
+from ...._kernels.reduce.kmeans import kmeans
 from ...._kernels.reduce.nearest import nearest
 from ...._run.stages import Output, Outputs
 from ...job import Job, KnownLabels, Painter
