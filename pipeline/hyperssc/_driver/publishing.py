@@ -103,7 +103,9 @@ class Publisher:
         for raster in () if self.choice.is_local else rasters:
             check_readable(tasks.client, raster)
         try:
-            if workspace.open(spread, repairable and partial(still_holds, repairable, tasks, progress)):
+            if workspace.open(
+                spread, None if repairable is None else partial(still_holds, repairable, tasks, progress)
+            ):
                 return True
             if not self.choice.is_local:
                 check_writable(tasks.client, workspace.scratch, str(workspace.store))

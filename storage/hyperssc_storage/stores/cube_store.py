@@ -58,7 +58,7 @@ def write_cube(source: Source, folder: Folder, map_tiles: Spread = in_turn) -> N
     cube = declare(
         "cube", source.shape, source.dtype, {**placement, **nodata, "coordinates": " ".join(coordinates)}
     )
-    mask = source.mask and declare("mask", source.shape[:2], bool, placement)
+    mask = None if source.mask is None else declare("mask", source.shape[:2], bool, placement)
     map_tiles(partial(_copy_tile, source, cube, mask), tiles_of(source.shape))
     if lacks_tiles(folder, source):
         raise RunError(
