@@ -11,7 +11,7 @@ import numpy as np
 
 from hyperssc_storage.core.windows import TILE_SIZE, Window
 
-from ..._kernels.reduce.features import FEATURES
+from ..._kernels.reduce.features import feature_count
 from ..._kernels.reduce.landmarks import MOST_ATOMS
 from ..._run.plan import Plan, Resources
 from ..._scene.blocks import block_groups
@@ -59,7 +59,7 @@ def plan(problem: Problem, resources: Resources) -> Plan:
     scene, source, bands = problem.scene, problem.scene.source, len(problem.scene.bands)
     stages = {} if reads_in_place(problem) else {"features": len(block_groups(source, scene.covered_tiles))}
     if stores_features(source):
-        kept = np.dtype(feature_type(source)).itemsize * FEATURES
+        kept = np.dtype(feature_type(source)).itemsize * feature_count(bands)
     else:
         kept = 0 if reads_in_place(problem) else source.dtype.itemsize * bands
     if problem.model is None:
