@@ -65,7 +65,7 @@ def test_the_result_store_has_the_promised_form(folder):
     assert np.array_equal(labels == 0, np.load(folder / "truth.npy") == 0)
     assert result.pixels.values.tolist() == sorted(np.bincount(labels.ravel())[1:], reverse=True)
     assert (result.rio.crs.to_epsg(), result.rio.transform()) == (32611, TRANSFORM)
-    assert result.attrs["format_version"] == 2
+    assert result.attrs["format_version"] == 3
 
     cube = field_scene()[0]
     cube[..., 5] = np.nan
@@ -129,7 +129,7 @@ def test_methods_lists_parameters_with_defaults():
         ("cluster scene.tif -k 3 -o truth.npy", "not written by hyperssc"),
         ("cluster scene.tif -k 3 -o map.jpg", ".zarr"),
         ("cluster scene.tif -k 4 -o map.zarr", "n_clusters"),
-        ("cluster scene.tif empty.npy -k 3 -o new.zarr", "24 and 5 bands"),
+        ("cluster scene.tif empty.npy -k 3 -o new.zarr", "5 and 24 bands"),
         ("cluster scene.tif truth.npy -k 3 -o maps/", "bands of one scene"),
         ("cluster scene.tif -k 3 -o maps", ".zarr"),
         ("score map.zarr turned.npy", "40"),
