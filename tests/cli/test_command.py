@@ -129,7 +129,7 @@ def test_methods_lists_parameters_with_defaults():
         ("cluster scene.tif -k 3 -o truth.npy", "not written by hyperssc"),
         ("cluster scene.tif -k 3 -o map.jpg", ".zarr"),
         ("cluster scene.tif -k 4 -o map.zarr", "n_clusters"),
-        ("cluster scene.tif empty.npy -k 3 -o new.zarr", "5 and 24 bands"),
+        ("cluster scene.tif empty.npy -k 3 -o new.zarr", "24 and 5 bands"),
         ("cluster scene.tif truth.npy -k 3 -o maps/", "bands of one scene"),
         ("cluster scene.tif -k 3 -o maps", ".zarr"),
         ("score map.zarr turned.npy", "40"),
