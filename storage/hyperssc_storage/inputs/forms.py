@@ -76,6 +76,12 @@ def _best_placed(files: Sequence[Source]) -> Source:
 def _in_one_order(files: Sequence[Source]) -> list[Source] | _Difference:
     """The order is that of the first by name, so that the order of the files changes nothing."""
     reference = min(files, key=lambda file: (file.wavelengths_nm is None, file.band_names is None, file.name))
+    ordered = _in_order_of(reference, files)
+    as_given = _in_order_of(files[0], files) if isinstance(ordered, _Difference) else None
+    return as_given if isinstance(as_given, _Difference) else ordered  # A refusal follows the order given.
+
+
+def _in_order_of(reference: Source, files: Sequence[Source]) -> list[Source] | _Difference:
     ordered = []
     for file in files:
         try:
