@@ -30,10 +30,8 @@ class Clustering:
     def paint(self, tile: TileObjects) -> tuple[np.ndarray, np.ndarray]:
         tile = tile.around(RADIUS)
         atoms, core, features = tile.atoms, tile.core, tile.features[tile.core]
-        logits = features.reshape(-1, features.shape[2]) @ self.logits[:-1]
-        logits += self.logits[-1]
         clusters = np.r_[self.clusters, -1].astype(np.int16).take(atoms)
-        painted, agreement = decide_pixels(logits.reshape(*features.shape[:2], -1), clusters, core)
+        painted, agreement = decide_pixels(features, self.logits, clusters, core)
         margin = np.append(self.margins, np.float32(0)).take(atoms[core]) * (painted == clusters[core] + 1)
         return painted, _NEIGHBOURS_SHARE * agreement + (1 - _NEIGHBOURS_SHARE) * margin
 

@@ -20,7 +20,7 @@ from .objects import Atoms, frame_of, object_step
 _SAMPLED_OBJECTS = 6000
 _BLOCK = 12  # A multiple of every side that a cell can have.
 _MOST_PIXELS_TAKEN_WHOLE = 1 << 20
-# They hold 37 objects for each of 1,000 atoms, where Indian Pines has 1.3.
+# They hold 37,000 objects, which is 27 times as many as Indian Pines has.
 _WINDOWS, _WINDOW_SIDE = 1024, 2 * _BLOCK
 STACKS = 16
 
