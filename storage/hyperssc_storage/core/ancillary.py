@@ -17,7 +17,7 @@ _QUALITY_WORDS = re.compile(
     r"|radsat|clm|clp|cldprb|snwprb|[sv][az]a|zenith|azimuth|aot|wvp|tci|pvi"
 )
 _LANDSAT_TEMPERATURE = re.compile(
-    r"(?<![a-z])st_(b6|b10|atran|cdist|[dtu]rad|emis|emsd)\b|atmos_opacity", re.I
+    r"(?<![a-z])st_(b6|b10|atran|cdist|[dtu]rad|emis|emsd)(?![a-z\d])|atmos_opacity", re.I
 )
 # Programs also put these into the names of spectral bands, to record what was done to them.
 _DOUBTFUL_WORDS = re.compile(r"mask|clouds?|alpha|transparency|valid")

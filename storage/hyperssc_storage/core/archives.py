@@ -127,13 +127,17 @@ class _Archive:
                     self._add(entry.filename, _Member(entry.file_size, None, is_packed, entry))
 
     def _list_tar(self, stream: IO[bytes], is_packed: bool) -> None:
-        with tarfile.open(fileobj=_ShortReads(stream), mode="r:") as archive:  # type: ignore[call-overload]
+        reads = _ShortReads(stream)
+        with tarfile.open(fileobj=reads, mode="r:") as archive:  # type: ignore[call-overload]
             for entry in archive:
                 self._count(entry.size * is_packed + entry.offset_data - entry.offset)
                 if entry.isreg() and not entry.issparse():  # Links are not followed.
                     content = archive.extractfile(entry)
                     start = self._unpacked.append(_blocks(content)) if is_packed else entry.offset_data
                     self._add(entry.name, _Member(entry.size, start, is_packed))
+        # tarfile stops in silence at a header that is missing or damaged. The true end is a block of zeros.
+        if reads.last != bytes(tarfile.BLOCKSIZE):
+            raise OSError("the archive is cut short or damaged")
 
     def _count(self, unpacked_bytes: int) -> None:
         self._entries, self._unpacked_bytes = self._entries + 1, self._unpacked_bytes + unpacked_bytes
@@ -183,11 +187,13 @@ class _ShortReads:
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self.seek, self.tell = stream, stream.seek, stream.tell
+        self.last = b""
 
     def read(self, size: int) -> bytes:
         if size > MAX_HEADER_BYTES:
             raise OSError(f"a header claims {size:,} bytes")
-        return self._stream.read(size)
+        self.last = self._stream.read(size)
+        return self.last
 
 
 class _MemberFile(io.RawIOBase):

@@ -105,7 +105,8 @@ def _files_of(text: str, is_scene: Callable[[str], bool]) -> list[str]:
         entries = entries_of(location)
         images = with_suffix(entries, IMAGE_SUFFIXES)
         inner = [entry for entry in entries if ARCHIVE.search(entry) or may_be_folder(entry)]
-        if inner and not any(map(is_scene, images)) and (products := products_in(inner)):
+        is_safe = "GRANULE" in map(base_name, inner)
+        if inner and (is_safe or not any(map(is_scene, images))) and (products := products_in(inner)):
             return products
         if found := images or with_suffix(entries, PICTURE_SUFFIXES):
             return found + list(filter(is_download, inner))  # So that a note names them.

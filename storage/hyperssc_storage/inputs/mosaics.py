@@ -141,6 +141,7 @@ def mosaic(files: Sequence[Source]) -> Source:
         named_bands=tuple(sorted({band for file in files for band in file.named_bands})),
         band_names=next((file.band_names for file in (first, *files) if file.band_names), None),
         block_shape=largest_block(file.block_shape for file in files),
+        product_scaled_bands=() if scaled else first.product_scaled_bands,
         is_product=all(file.is_product for file in files),
         covered=tuple(Window(*place) for place in places.tolist()),
         keep_fill=all(file.keep_fill for file in files),

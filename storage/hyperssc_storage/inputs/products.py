@@ -47,7 +47,7 @@ def stacked_scenes(scenes: Sequence[SceneFiles], order: Sequence[str], options: 
     if not any(scene.product for scene in scenes):
         source = stack(files, options)
         is_done = any(file.band_names and file.shape[2] > 1 for file in files)  # When the file was opened.
-        return source if is_done else with_exported_layers(source)
+        return source if is_done else with_exported_layers(source, are_files=True)
     names = [scene.stem if scene.product else base_name(scene.path) for scene in scenes]
     notes = notes_of([(scene.stem, scene.notes) for scene in scenes])
     return stack(files, options, (order_note(names), *notes))
@@ -91,6 +91,8 @@ def _product(bands: Sequence[BandFile], files: dict[str, Source]) -> SceneFiles:
     is_converted = any(files[band.location].dtype.kind == "f" for band in bands if band.layer in used)
     is_reflectance = used <= product.bands.keys() and not is_converted
     notes = [f"{product.name}, read as {calibration.quantity if is_reflectance else 'its files state'}."]
+    if is_reflectance and (lacking := [name for name in product.bands if name not in layers]):
+        notes.append(f"Of its usual bands, the files lack {', '.join(lacking)}.")
     if measured and quality is None:
         wanted = next(iter(product.quality_files.values()))
         notes.append(f"Clouds are not masked: no {wanted} layer lies with the bands, on their grid.")
@@ -123,6 +125,7 @@ def _described(band: BandFile, source: Source, calibration: Calibration, is_used
         source,
         band_names=names,
         is_product=True,
+        keep_fill=source.dtype.kind != "f",  # Its fill is declared. What repeats is saturated cloud or snow.
         ancillary_bands={} if is_used else dict(enumerate(names)),
         fingerprint=digest(source.fingerprint, source.gains, source.offsets, source.nodata, is_used),
     )

@@ -100,7 +100,7 @@ class Placement:
 
 
 @dataclass(frozen=True)
-class Resampled(Wrapper):
+class Regridded(Wrapper):
     """Finer pixels repeat the raster's own values. Coarser ones take theirs by `method`, through GDAL."""
 
     reader: Reader
@@ -176,23 +176,24 @@ def blank_pixel(raster: Source, dtype: np.dtype) -> np.ndarray:
     return np.where((limits.min <= values) & (values <= limits.max), values, 0).astype(dtype)
 
 
-def resampled_values(reader: Reader, raster: Source, placement: Placement | None, dtype: np.dtype) -> Reader:
+def resampled_values(
+    reader: Reader, raster: Source, placement: Placement | None, dtype: np.dtype, *, is_measured: bool = True
+) -> Reader:
     if placement is None:
         return reader
-    is_measured = len(raster.ancillary_bands) < raster.shape[2]
     method: Literal["average", "nearest"] = "average" if is_measured else "nearest"
-    return Resampled(reader, placement, blank_pixel(raster, dtype), method, gap_values(raster))
+    return Regridded(reader, placement, blank_pixel(raster, dtype), method, gap_values(raster))
 
 
 def resampled_mask(mask: Reader | None, placement: Placement | None) -> Reader | None:
     """Outside the raster it rules out nothing, since there the values do."""
-    return Resampled(mask, placement, np.array(True), "nearest") if mask and placement else mask
+    return Regridded(mask, placement, np.array(True), "nearest") if mask and placement else mask
 
 
 def resampled_quality(quality: QualityLayer, grid: PixelGrid) -> QualityLayer:
     if (placement := Placement.of(grid, quality)) is None:
         return quality
-    reader = Resampled(quality.reader, placement, np.array(CLEAR, np.uint8), "max")
+    reader = Regridded(quality.reader, placement, np.array(CLEAR, np.uint8), "max")
     return replace(quality, reader=reader, shape=grid.shape, georeference=grid.georeference)
 
 

@@ -93,14 +93,17 @@ def stack(files: Sequence[Source], options: ReadOptions, notes: Sequence[str] | 
     dtype = source.dtype
     if any(np.isnan(gap_values(file)).any() for file in gappy):  # Only NaN can mark their gaps.
         dtype = np.result_type(dtype, np.float32)
+    measured = {*spectral, *used}  # The codes of a quality layer have no mean.
     parts = tuple(
         _StackedFile(
-            resampled_values(FileValues(file.reader, file.name, file.dtype), file, place, dtype),
+            resampled_values(
+                FileValues(file.reader, file.name, file.dtype), file, place, dtype, is_measured=n in measured
+            ),
             own,
             blank_pixel(file, dtype),
             quality.reader if (quality := qualities.get(id(file.quality))) else None,
         )
-        for file, own, place in zip(files, bands, places, strict=True)
+        for n, (file, own, place) in enumerate(zip(files, bands, places, strict=True))
     )
     changes = grid, [layer.fingerprint for layer in qualities.values()], qualities and options.keep_clouds
     covered = [() if places[n] else files[n].covered for n in used]

@@ -135,6 +135,16 @@ def test_a_damaged_archive_is_an_error(tmp_path, kind, damage):
         read_all(open_scene([archive], PLAIN))
 
 
+@pytest.mark.parametrize("rest", [b"", b"LC08", b"x" * 2048])
+def test_a_tar_that_breaks_off_between_two_files_is_not_read_as_fewer_bands(tmp_path, rest):
+    archive = tmp_path / shutil.make_archive(tmp_path / "a", "tar", write_landsat(tmp_path))
+    with tarfile.open(archive) as whole:
+        end = whole.getmembers()[5].offset
+    archive.write_bytes(archive.read_bytes()[:end] + rest)
+    with pytest.raises(InputError, match="cut short"):
+        open_scene([archive], PLAIN)
+
+
 def test_numpys_archive_under_another_name_and_an_archive_of_archives(tmp_path):
     np.save(array := io.BytesIO(), random_cube())
     assert_reads(open_scene([zipped(tmp_path / "a.zip", {"a.npy": array.getvalue()})], PLAIN), random_cube())

@@ -241,6 +241,33 @@ def test_band_files_that_are_named_by_layer_alone(tmp_path):
     assert source.wavelengths_nm[2:4] == (492, 1614)
 
 
+def test_a_few_files_of_a_catalogue_are_masked_by_codes_that_are_not_averaged(tmp_path):
+    write_raster(tmp_path / "B04.tif", random_cube((48, 60)), transform=grid(10))
+    write_raster(tmp_path / "B08.tif", random_cube((48, 60)), transform=grid(10))
+    classes = np.where(Y < 12, 9, np.where(X % 6 < 4, 2, 5))[::2, ::2]  # The mean of 2, 2 and 5 is shadow.
+    write_raster(tmp_path / "SCL.tif", classes.astype("u1"), transform=grid(20))
+    np.testing.assert_array_equal(read_all_mask(opened(tmp_path)), Y >= 12)
+    np.testing.assert_array_equal(read_all_mask(opened(tmp_path, resolution=60)), Y[::6, ::6] >= 12)
+
+
+def test_saturated_cloud_is_no_fill_gap_masks_are_no_bands_and_a_lost_band_is_named(tmp_path):
+    folder = write_landsat(tmp_path, "LT05")
+    one(folder, "*SR_B5.TIF").unlink()
+    for path in folder.glob("*SR_B*"):
+        with rasterio.open(path, "r+") as file:
+            file.write(np.where(Y < 8, 65535, file.read(1)), 1)
+    write_raster(folder / f"{folder.name}_GM_B8.TIF", random_cube((96, 120)), transform=grid(15))
+    names, _, valid = screened(source := opened(folder))
+    assert names == ["SR_B1", "SR_B2", "SR_B3", "SR_B4", "SR_B7"] and valid.shape == (48, 60) and valid.all()
+    assert any("lack SR_B5" in note for note in source.notes)
+
+
+def test_a_users_image_in_a_safe_folder_does_not_stand_for_the_product(tmp_path):
+    safe = write_sentinel_2(tmp_path, "L1C", {f"IMG_DATA/*_B0{n}.tif": random_cube((48, 48)) for n in "23"})
+    write_raster(safe / "ndvi.tif", random_cube((48, 48)), transform=grid(10))
+    assert opened(safe).band_names == ("B02", "B03")
+
+
 def test_enmap_masks_cloud_shadow_and_cirrus_but_not_haze_or_snow(tmp_path):
     image = write_raster(tmp_path / "ENMAP01-L2A-SPECTRAL_IMAGE.TIF", random_cube())
     before = opened(image).fingerprint

@@ -61,7 +61,7 @@ def is_companion(location: str) -> bool:
     if re.search(r"[/\\](QI|AUX)_DATA[/\\][^/\\]+$", location):
         return True
     is_named_for_scene = any(re.match(product.scene, name) for product in PRODUCTS)
-    return is_named_for_scene and re.search(r"\.(json|jpe?g|png)$", name, re.I) is not None
+    return is_named_for_scene and re.search(r"(\.(json|jpe?g|png)|_GM_B\w+\.tif)$", name, re.I) is not None
 
 
 def scene_of_metadata(location: str) -> str | None:

@@ -13,8 +13,11 @@ from .multispectral import PRODUCTS, QUALITY_CODES, Product
 _BAND = re.compile(r"(S[RT]_)?B\d+(A|_VCID_\d)?")
 
 
-def with_exported_layers(source: Source) -> Source:
-    """Applies what all the products that could have these layers agree on. The values stay as they are."""
+def with_exported_layers(source: Source, *, are_files: bool = False) -> Source:
+    """Applies what all the products that could have these layers agree on. The values stay as they are.
+
+    Layers that `are_files` come from a catalogue, which lets one fetch any few of them.
+    """
     stated = source.band_names or ()
     names = [_plain(name) for name in stated]
     bands = set(filter(_BAND.fullmatch, names))
@@ -38,7 +41,7 @@ def with_exported_layers(source: Source) -> Source:
     reader = skipping(source.reader, set(range(len(names))) - {band})
     codes = DecodedQuality(reader, (band,), QUALITY_CODES[layer])
     quality = QualityLayer(layer, codes, layer, source.shape[:2], source.georeference)
-    if any(set(map(_plain, product.bands)) <= bands for product in fitting):
+    if are_files or any(set(map(_plain, product.bands)) <= bands for product in fitting):
         return replace(source, quality=quality)
     # Whoever chose some of the bands may have filled or composited them too.
     if found := what_is_marked(quality, Window.whole(source.shape)):
