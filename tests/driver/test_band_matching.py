@@ -7,6 +7,8 @@ import pytest
 
 import hyperssc
 from harness import stored
+from hyperssc._driver.rereading import scene_behind
+from hyperssc_storage.stores.result_store import Result
 from product_files import LANDSAT_CLEAR, STRIPES, write_landsat
 from sample_files import stripes, write_raster
 
@@ -28,6 +30,7 @@ def test_another_order_or_offset_gives_the_same_map(real_data, client, tmp_path,
     hyperssc.apply(a, real_data / "cases" / second, store=b, client=client)
     assert hyperssc.score(a, 1 + STRIPES)["oa"] == 1 and "far from" not in notes(b)
     np.testing.assert_array_equal(stored(b), stored(a))
+    assert scene_behind(Result(str(b))).bands == scene_behind(Result(str(a))).bands
 
 
 def test_values_in_other_units_or_with_an_offset_are_pointed_out(client, tmp_path):

@@ -14,6 +14,7 @@ from hyperssc_storage.stores.result_store import Result
 
 from .._scene.scene import Scene
 from .._scene.survey import conform, survey_source
+from .band_matching import match_bands
 
 _FORMAT_1_FLAGS = "--variable", "--axes", "--bands", "--drop-bands", "--window", "--mask", "--nodata"
 
@@ -49,14 +50,16 @@ def scene_behind(result: Result) -> Scene | None:
         return None
     if not reading["locations"]:
         return None
+    spectra, fingerprint = result.values("spectra"), result.attributes["request"]["input"]
+    bands = np.flatnonzero(np.isfinite(spectra).any(axis=0))
     try:
         source = open_scene(reading["locations"], ReadOptions(**reading["options"]))
+        if source.fingerprint != fingerprint:  # `apply` may have put its bands in the model's order.
+            source = match_bands(result, source, bands)
     except Exception:  # Whatever the reason, the result has something to stand in for it.
         return None
-    if source.fingerprint != result.attributes["request"]["input"]:
+    if source.fingerprint != fingerprint:
         return None
-    spectra = result.values("spectra")
-    bands = np.flatnonzero(np.isfinite(spectra).any(axis=0))
     used, unit = tuple(bands.tolist()), float(np.nanmax(np.abs(spectra))) or 1.0
     return conform(survey_source(source), used, unit).scene if source.fill_gaps else Scene(source, used, unit)
 

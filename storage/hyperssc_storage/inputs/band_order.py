@@ -122,7 +122,7 @@ def _by_wavelength(ours: BandList, theirs: BandList, bands: list[int], is_one_se
     ]
     if not lacking:
         return dict(zip(bands, nearest, strict=True))
-    if in_place is None:
+    if in_place is None or not other[bands].all():
         raise UnmatchedBands(f"the second lacks {_listed(ours, lacking)}")
     if (in_place <= limits).all():
         return dict(zip(bands, bands, strict=True))

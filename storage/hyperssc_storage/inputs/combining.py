@@ -108,14 +108,17 @@ def open_inputs(
     else:
         sources = [scene.joined() for scene in scenes]
         apart |= apart_if_unplaced and any(source.georeference.transform is None for source in sources)
-        if are_stack(sources, options, apart=apart, to_folder=apart or apart_if_unplaced):
+        are_dates = apart and all(scene.product for scene in scenes)  # Even if their sensors differ.
+        if not are_dates and are_stack(sources, options, apart=apart, to_folder=apart or apart_if_unplaced):
             source = stacked_scenes(scenes, list(files), options)
         else:
             native = replace(options, resolution=None)
-            sources, of_all = with_common_bands([scene.joined(native) for scene in scenes], of_all)
-            if (why_apart := why_no_mosaic(sources)) or apart:
+            tiles, of_tiles = with_common_bands([scene.joined(native) for scene in scenes], of_all)
+            if (why_apart := why_no_mosaic(tiles)) or apart:
+                # Each is read as it would be alone, and so as its result opens it again.
+                sources, of_all = with_common_bands([scene.joined(options) for scene in scenes], of_all)
                 return _campaign(scenes, sources, options, of_all, notes, why_apart)
-            source = mosaic([_as_tile(source, of_all) for source in sources])
+            source, of_all = mosaic([_as_tile(tile, of_tiles) for tile in tiles]), of_tiles
     source = apply_options(replace(source, notes=(*notes, *source.notes)), of_all)
     return _input(source, list(files), options, scenes[0].stem if len(scenes) == 1 else None)
 

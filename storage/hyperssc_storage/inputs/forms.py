@@ -57,7 +57,7 @@ def with_common_bands(files: Sequence[Source], options: ReadOptions) -> tuple[li
             ordered = _in_one_order([as_part(file, choice) for file in files])
             options = replace(options, bands=None, drop_bands=None)
     if isinstance(ordered, _Difference):
-        raise _fitting_no_form(other_cells or ordered, ordered)
+        raise _fitting_no_form(other_cells, ordered)
     if other_cells and all(file.shape[2] == 1 for file in files):
         _refuse_bands_on_several_grids(files, other_cells)
     return ordered, options
@@ -100,13 +100,14 @@ def _first_difference(
     return None
 
 
-def _fitting_no_form(cells: _Difference, bands: _Difference) -> InputError:
+def _fitting_no_form(cells: _Difference | None, bands: _Difference) -> InputError:
+    start = f"{bands.pair} cannot"
+    if cells:
+        again = "they" if bands.pair == cells.pair else bands.pair
+        start = f"{cells.pair} cannot be stacked as bands: {cells.how}. Nor can {again}"
     return InputError(
-        f"{cells.pair} cannot be stacked as bands: {cells.how}. Nor can "
-        f"{'they' if bands.pair == cells.pair else bands.pair} be tiles of a mosaic or scenes of a campaign: "
-        f"{bands.how}. Give files of one place or of the same bands, or choose those that all have with "
-        + option("--bands")
-        + "."
+        f"{start} be tiles of a mosaic or scenes of a campaign: {bands.how}. Give files of one place or of "
+        "the same bands, or choose those that all have with " + option("--bands") + "."
     )
 
 

@@ -212,6 +212,19 @@ def test_a_campaign_of_two_sensors_is_matched_by_wavelength_and_each_scene_opens
     assert again.fingerprint == scenes[products[0].name].source.fingerprint
 
 
+def test_dates_of_two_sensors_are_kept_apart_on_request(tmp_path):
+    products = [write_landsat(tmp_path, "LC08"), write_landsat(tmp_path, "LT05", "20100503")]
+    with pytest.raises(InputError, match=r"lacks SR_B1 at 443 nm.*--bands"):
+        open_inputs(products, ReadOptions(), apart=True)
+    assert len(open_inputs(products, ReadOptions(bands="470-2300nm"), apart=True).scenes) == 2
+
+
+def test_a_campaign_at_another_resolution_reads_each_product_as_it_is_read_alone(tmp_path):
+    products = [write_landsat(tmp_path, date=date) for date in ("20210503", "20210519")]
+    scenes = open_inputs(products, ReadOptions(resolution=60), apart=True).scenes
+    assert scenes[products[1].name].source.fingerprint == opened(products[1], resolution=60).fingerprint
+
+
 def test_layers_that_are_not_used_need_not_be_read(tmp_path):
     product = write_landsat(tmp_path)
     source = opened(product, window="2:9,3:9")
