@@ -18,11 +18,11 @@ _NOISE_SPECTRA = 1 << 16
 
 
 def write_mosaic(
-    folder: Path, rows: int, columns: int, interleave: str = "bip", scene: str = "indian-pines"
+    folder: Path, rows: int, columns: int, interleave: str = "bip", scene: str = "indian-pines", seed: int = 0
 ) -> tuple[Path, Path]:
     """An int16 ENVI cube and a .npy truth, strip by strip. Returns their paths."""
     cube, truth = load_scene(scene)
-    cube, bands, rng = cube.astype(np.float32), cube.shape[2], np.random.default_rng(0)
+    cube, bands, rng = cube.astype(np.float32), cube.shape[2], np.random.default_rng(seed)
     sigma = 0.5 * np.median(np.abs(np.diff(cube, axis=1)), axis=(0, 1))
     # The sum of two draws from a table is as good as a fresh draw here, and several times quicker.
     noise = rng.standard_normal((_NOISE_SPECTRA, bands), np.float32) * sigma * 0.5**0.5

@@ -25,6 +25,23 @@ def test_units_and_the_kind_of_array_do_not_change_the_map(cluster):
         np.testing.assert_array_equal(cluster(variant, 5).labels.values, expected)
 
 
+def test_a_band_in_another_unit_does_not_take_over(cluster):
+    cube, truth = field_scene(60, 60, 6, noise=0.03)
+    y, x = np.indices(truth.shape)
+    heights = 400 + 80 * np.sin(y / 15) * np.cos(x / 20)
+    metres, millimetres = (cluster(np.dstack([cube, heights * unit]), 3) for unit in (1, 1000))
+    assert accuracy(metres, truth) > 0.99
+    np.testing.assert_array_equal(metres.labels.values, millimetres.labels.values)
+
+
+@pytest.mark.parametrize("centred", [False, True])
+def test_hot_values_take_no_cluster(cluster, centred):
+    cube, truth = field_scene(60, 60, 6, 4, noise=0.08)
+    cube -= centred * cube.mean(axis=(0, 1))
+    cube[[7, 31, 50], [12, 44, 3], [0, 2, 5]] = 50, 32767, 1e12
+    assert accuracy(cluster(cube, 4), truth) > 0.99
+
+
 def test_tiles_leave_no_trace_and_a_rare_material_gets_its_cluster(cluster):
     cube, truth = field_scene(540, 560, 10, 4, field=37, noise=0.25)
     rare = np.s_[236:275, 240:279]  # 0.5% of the scene, on the corner of four tiles.

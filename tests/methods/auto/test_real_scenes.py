@@ -43,6 +43,12 @@ def test_the_crops_are_mapped_well_and_doubt_marks_the_errors(cluster, scene):
     assert np.mean(accuracies) >= 0.83
 
 
+def test_one_hot_value_does_not_wreck_indian_pines(cluster, scene):
+    cube, truth = scene("indian-pines")
+    cube[121, 37, 21] = 32767
+    assert hyperssc.score(cluster(cube, 16), truth)["oa"] >= 0.57
+
+
 @pytest.mark.parametrize("name", ["potsdam", "hong-kong", "raleigh"])
 def test_a_whole_scene_is_mapped_about_as_well_as_by_kmeans_or_better(cluster, scene, name):
     cube, truth = scene(name)

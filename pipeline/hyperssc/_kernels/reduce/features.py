@@ -26,6 +26,8 @@ _BRIGHTNESS_WEIGHT = 0.2
 _SOFTNESS = 0.25
 _DARKNESS = 0.1
 _NOISE_FLOOR = 0.001
+# The level rises by this times the share of the spectra's power that lies in negative values.
+_CENTRED_LEVEL = 100
 # The share of a band's values, at each end, that may be hot pixels, glints or small clouds.
 _TAIL = 0.01
 # The bands of one sensor are seldom more than this many times their median.
@@ -54,7 +56,7 @@ class Projection:
     """The last row is for log brightness."""
     centre: Annotated[np.ndarray, "feature"]
     level: float
-    """Root-mean-square length of the scene's spectra. 0 if they are taken as they are."""
+    """Spectra much longer than this lose their brightness. 0 if they are taken as they are."""
     trend: float
     """How many times smoother than the scene its smoothest MNF directions are."""
     principal: Annotated[np.ndarray, "feature"]
@@ -103,17 +105,16 @@ def fit_projection(sample: PixelPairs) -> Projection:
 
 
 def _band_gains(spectra: np.ndarray) -> np.ndarray:
-    """1, but falling for a band far above the others. From twice `_BAND_RATIO`, it gets the median's size."""
+    """1, but falling for a band far above the others. From `_BAND_RATIO`², it gets the median's size."""
     sizes = np.sqrt(np.square(spectra).mean(axis=0, dtype=np.float64))
-    ratios = np.maximum(sizes / (np.quantile(sizes, 0.5, method="lower") or np.inf), 1)
-    return np.clip((_BAND_RATIO / ratios) ** 3, 1 / ratios, 1).astype(np.float32)
+    ratios = np.maximum(sizes / (np.sort(sizes)[(len(sizes) - 1) // 2] or np.inf), 1)
+    return np.clip((_BAND_RATIO / ratios) ** 2, 1 / ratios, 1).astype(np.float32)
 
 
 def _level(spectra: np.ndarray) -> float:
-    """Centred data, such as principal components, has no brightness."""
-    power = np.vecdot(spectra, spectra).mean(dtype=np.float64)
-    is_centred = np.quantile(np.square(np.minimum(spectra, 0)).sum(axis=1), 0.8) > 0.02 * power
-    return 0.0 if is_centred else float(np.sqrt(power))
+    """Centred data, such as principal components, has no shade. It gets a level that leaves it linear."""
+    power, negative = (np.vecdot(x, x).mean(dtype=np.float64) for x in (spectra, np.minimum(spectra, 0)))
+    return float(np.sqrt(power) * (1 + _CENTRED_LEVEL * negative / (power or 1)))
 
 
 def _normalisers(spectra: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -162,7 +163,7 @@ def _shrink_trends(
     spread = axes.T @ covariance @ axes + floor
     reached, directions = _ratios(axes.T @ far @ axes + floor, spread)
     smoothness = overall / reached
-    factors = np.square(_SMOOTHNESS / np.maximum(smoothness, _SMOOTHNESS))
+    factors = (_SMOOTHNESS / np.maximum(smoothness, _SMOOTHNESS)) ** 2
     return axes @ (directions * factors) @ directions.T @ spread, float(np.sqrt(smoothness[:2].prod()))
 
 
@@ -175,7 +176,7 @@ def _in_neighbour_units(axes: np.ndarray, differences: np.ndarray, covariance: n
     spread = np.sqrt(np.trace(axes.T @ covariance @ axes))
     differing = distances[distances > _ROUNDING * spread]
     typical = np.median(differing) * min(1, 2 * len(differing) / len(distances)) if len(differing) else 0
-    return axes / (max(typical, 10 / LARGEST * spread) or 1.0)
+    return axes / (max(typical, 0.01 * spread) or 1.0)
 
 
 def _packed(axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
