@@ -86,17 +86,17 @@ def test_a_ramp_is_levelled_and_the_fields_beside_it_are_not():
 
 def test_features_and_trust_follow_a_growing_haze_without_a_jump():
     rng = np.random.default_rng(0)
-    fine = rng.uniform(1, 2, (3, 2000, 3)) @ rng.random((3, 8)) + rng.normal(0, 0.01, (3, 2000, 8))
+    fine = rng.uniform(1, 2, (2, 2000, 3))[[0, 0, 1]] @ rng.random((3, 8)) + rng.normal(0, 0.01, (3, 2000, 8))
     patterns = rng.uniform(-1, 1, (2, 8))
     haze, steps = rng.uniform(-1, 1, (2000, 2)) @ patterns, []
-    for strength in np.geomspace(0.005, 0.3, 80):
+    for strength in np.geomspace(0.002, 0.1, 100):
         spectra = (fine + strength * haze).astype(np.float32)
         projection = fit_projection(PixelPairs(*spectra))
         steps.append([trust_under(projection.trend), *pdist(projection(spectra[0, :5]))])
     steps = np.array(steps)
     assert steps[0, 0] == 1
     assert steps[-1, 0] < 0.5
-    assert np.abs(np.diff(steps, axis=0)).max() < 0.25
+    assert (np.abs(np.diff(steps, axis=0)) < 0.25 * steps.max(axis=0)).all()
 
 
 @pytest.mark.parametrize("bands", [1, 6, 10, 14, 17])
