@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, cosine, pdist
 
+from hyperssc._kernels.cut.eigenpairs import leading_eigenpairs
 from hyperssc._kernels.cut.smoothness import levelling, smoothness_of, trust_under
 from hyperssc._kernels.reduce.features import FEATURES, PRINCIPAL, PixelPairs, _packed, fit_projection
 from hyperssc._kernels.reduce.groups import sum_by_group
@@ -73,6 +74,16 @@ def test_group_sums_equal_a_loop(rows):
     points, groups, weights = rng.random((rows, 4)), rng.integers(3, size=rows), rng.random(rows)
     expected = [weights[groups == group] @ points[groups == group] for group in range(4)]
     np.testing.assert_allclose(sum_by_group(points, groups, 4, weights)[0], expected)
+
+
+@pytest.mark.parametrize(("size", "count"), [(30, 4), (600, 5), (600, 30)])
+def test_leading_eigenpairs_equal_lapacks(size, count):
+    points = np.random.default_rng(0).random((size, 2)) * [1, 1.7]
+    graph = np.exp(-np.square(points[:, None] - points).sum(axis=2) / 0.01)
+    matrix = graph / np.sqrt(np.outer(*[graph.sum(axis=1)] * 2))
+    values, vectors = leading_eigenpairs(matrix.astype(np.float32), count)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(matrix)[::-1][:count], atol=1e-5)
+    np.testing.assert_allclose(matrix @ vectors, vectors * values, atol=1e-4)
 
 
 def test_a_ramp_is_levelled_and_the_fields_beside_it_are_not():

@@ -10,6 +10,7 @@ import numpy as np
 from ..reduce.groups import group_means, sum_by_group
 from ..reduce.kmeans import lloyd, spread_centres
 from ..reduce.nearest import nearest, squared_distances
+from .eigenpairs import leading_eigenpairs
 from .smoothness import levelling
 
 # Share of the mean degree that is spread evenly, so that stray atoms do not each claim a cluster.
@@ -43,9 +44,16 @@ class Embedding:
 
     @classmethod
     def of(
-        cls, spectra: np.ndarray, mass: np.ndarray, graph: np.ndarray, trust: float, smoothness: np.ndarray
+        cls,
+        spectra: np.ndarray,
+        mass: np.ndarray,
+        graph: np.ndarray,
+        trust: float,
+        smoothness: np.ndarray,
+        n_clusters: int,
     ) -> "Embedding":
-        spectra, modes = _unit_spread(spectra.astype(np.float64), mass), _slow_modes(graph)
+        """For cuts into `n_clusters` or fewer."""
+        spectra, modes = _unit_spread(spectra.astype(np.float64), mass), _slow_modes(graph, n_clusters)
         return cls(spectra, mass, modes, trust, smoothness, levelling(graph, smoothness))
 
     def follows_graph(self, n_clusters: int) -> bool:
@@ -86,13 +94,13 @@ def score_counts(graph: np.ndarray, embedding: Embedding, counts: range) -> np.n
     return np.array([modularity(cut_atoms(embedding, count, starts=1)) for count in counts])
 
 
-def _slow_modes(graph: np.ndarray) -> np.ndarray:
+def _slow_modes(graph: np.ndarray, n_clusters: int) -> np.ndarray:
     normalised = graph + np.float32(_UNIFORM_SHARE * (graph.mean() or 1.0))
     scale = normalised.sum(axis=1) ** -0.5
     normalised *= scale
     normalised *= scale[:, None]
-    values, vectors = (part[..., -2::-1] for part in np.linalg.eigh(normalised))
-    return vectors / np.maximum(1 - values, 1e-6)
+    values, vectors = leading_eigenpairs(normalised, int(np.ceil(max(_BREADTHS) * n_clusters)))
+    return vectors[:, 1:] / np.maximum(1 - values[1:], 1e-6)
 
 
 def _unit_spread(points: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

@@ -4,8 +4,8 @@ import numpy as np
 
 from .kmeans import lloyd, spread_centres
 
-MOST_ATOMS = 600
-"""The cut takes time in proportion to the cube of this, and more did not give better maps."""
+MOST_ATOMS = 1000
+"""The cut takes time in proportion to the cube of this. Fewer cluster as well, but spread labels worse."""
 # Objects that differ by less, in units of the difference between neighbouring pixels, are copies.
 _RESOLUTION = 0.02
 

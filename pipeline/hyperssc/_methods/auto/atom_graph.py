@@ -63,13 +63,13 @@ class AtomGraph:
             squares += shares * weight**2 / (variances @ shares or np.inf)
         return np.sqrt(squares / (variances @ squares or 1)).astype(np.float32)
 
-    def embedding(self) -> Embedding:
-        return Embedding.of(self.components, self.mass, self.graph, self.trust, self.smoothness)
+    def embedding(self, n_clusters: int) -> Embedding:
+        return Embedding.of(self.components, self.mass, self.graph, self.trust, self.smoothness, n_clusters)
 
     def cuts(self, counts: range) -> np.ndarray:
         """(count, atom): clusters from 0, by a shorter vote than a run's. Counts stop at that of atoms."""
         counts = counts[: max(0, len(self.atoms) + 1 - counts.start)]
-        embedding = self.embedding()
+        embedding = self.embedding(max(counts, default=2))
         cuts = [cut_atoms(embedding, count, starts=2) for count in counts]
         return np.array(cuts, int).reshape(-1, len(self.atoms))
 
@@ -84,7 +84,7 @@ class AtomGraph:
         count = np.searchsorted(np.cumsum(pixels[order]), _SPLIT_SHARE * pixels.sum()) + 1
         main = order[: max(count, parts)]
         ties, smoothness = self.graph[np.ix_(main, main)], self.smoothness[main]
-        within = Embedding.of(self.components[main], pixels[main], ties, self.trust, smoothness)
+        within = Embedding.of(self.components[main], pixels[main], ties, self.trust, smoothness, parts)
         return cut_atoms(within, parts)[nearest(self.atoms, self.atoms[main])]
 
 

@@ -13,7 +13,7 @@ from ..._kernels.reduce.features import Projection
 from ..._steps.job import Job
 from .atom_graph import AtomGraph
 from .classification import Classification, add_clusters, fit_classification
-from .clustering import Clustering, fit_clustering, rank_counts
+from .clustering import MOST_CHOSEN, Clustering, fit_clustering, rank_counts
 from .model import Model
 from .objects import Atoms
 from .totals import AtomTotals
@@ -69,7 +69,7 @@ def _cut(job: Job, graph: AtomGraph, totals: AtomTotals) -> _Cut:
     classes = 0 if known is None else len(known.classes)
     if known is not None and examples is not None and count == classes:
         return _Cut(count, classification=fit_classification(graph, known, examples))
-    embedding = graph.embedding()
+    embedding = graph.embedding(count or max(MOST_CHOSEN, classes))
     if count is None:
         ranking = rank_counts(graph, embedding, max(2, classes))
         count = int(ranking[0, 0])
