@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pyogrio
 import shapely
 import shapely.plotting
@@ -63,11 +64,11 @@ def photograph(page: Page, name: str) -> None:
     save(name, page.screenshot())
 
 
-def download_and_run(page: Page, kind: str) -> str:
+def download_and_run(page: Page, kind: str) -> None:
     with page.expect_download() as started:
         page.locator(f"#download-{kind}").click()
     started.value.save_as(started.value.suggested_filename)
-    return run(page.locator(f"#{kind}-command").text_content() or "")
+    run(page.locator(f"#{kind}-command").text_content() or "")
 
 
 def name_clusters(page: Page, truth: np.ndarray) -> None:
@@ -85,19 +86,26 @@ def open_page(page: Page, file: str) -> None:
     page.wait_for_selector("body[data-state=ready]", timeout=120_000)
 
 
-def answer_points(page: Page, truth: np.ndarray, picture: str | None) -> str:
+def answer_points(page: Page, truth: np.ndarray) -> None:
+    page.get_by_label("Label points").check()
     count = int(page.locator("#point-title").inner_text().split()[-1])
     for turn in range(count):
         row, column = map(int, re.findall(r"\d+", page.locator("#point-place").inner_text())[:2])
         page.locator("#answer").fill(str(truth[row, column]))
-        if picture and turn == count // 2:
-            photograph(page, picture)
+        if turn == count // 2:
+            photograph(page, "points.png")
         page.locator("#answer").press("Enter")
-    return download_and_run(page, "points")
+    download_and_run(page, "points")
 
 
-def print_into_tutorial(table: str) -> None:
-    tutorial = PICTURES.parent / "tutorial.md"
+def measure(truth: np.ndarray) -> None:
+    """The sample is answered in its file, which is much quicker than on the page."""
+    run("hyperssc sample final.zarr -n 500 -o sample.csv")
+    run("hyperssc report final.zarr --points sample.csv -o check.html")
+    points = pandas.read_csv("sample.csv")
+    points["class"] = truth[points["row"], points["column"]]
+    points.to_csv("sample-checked.csv", index=False)
+    table, tutorial = run("hyperssc assess final.zarr sample-checked.csv"), PICTURES.parent / "tutorial.md"
     tutorial.write_text(re.sub(r"(?s)(?<=```text\n).*?(?=```)", lambda _: table, tutorial.read_text()))
 
 
@@ -136,14 +144,10 @@ def main(folder: str) -> None:
         page = browser.new_page(viewport={"width": 1000, "height": 740})
         open_page(page, "report.html")
         name_clusters(page, truth)
-        page.get_by_label("Label points").check()
-        answer_points(page, truth, "points.png")
-        run("hyperssc relabel map-labelled.zarr --min-pixels 20 -o final.tif")
-        run("hyperssc export final.zarr -o final.gpkg")
-        run("hyperssc sample final.zarr -n 500 -o sample.csv")
-        run("hyperssc report final.zarr --points sample.csv -o check.html")
-        open_page(page, "check.html")
-        print_into_tutorial(answer_points(page, truth, None))
+        answer_points(page, truth)
+    run("hyperssc relabel map-labelled.zarr --min-pixels 20 -o final.tif")
+    run("hyperssc export final.zarr -o final.gpkg")
+    measure(truth)
     draw_polygons()
     stores = "map-named.zarr", "map-labelled.zarr", "final.zarr"
     print_table(
