@@ -1,7 +1,7 @@
 """The report's previews in Chromium: how well they agree with the commands' maps, and how fast they follow.
 
 python benchmarks/report_page.py agreement [SCENE ...]
-python benchmarks/report_page.py speed                  # and the page's size
+python benchmarks/report_page.py speed [SIDE ...]       # and the page's size
 python benchmarks/report_page.py picture                # writes docs/report.png
 
 The truth answers the points. Where it has no class, the labelled pixel with the nearest spectrum does.
@@ -159,9 +159,9 @@ def speed_rows(browser: Browser, side: int) -> Iterator[list[object]]:
         ]
 
 
-def speed(browser: Browser) -> None:
+def speed(browser: Browser, *sides: str) -> None:
     header = "Pixels", "Earlier answers", "An answer, ms: median, slowest", "Of that, CPU", "Page, MB"
-    print_table(header, (row for side in (1415, 2048) for row in speed_rows(browser, side)))
+    print_table(header, (row for side in sides or (1415, 2048) for row in speed_rows(browser, int(side))))
 
 
 def picture(browser: Browser) -> None:

@@ -119,9 +119,15 @@ function startViewers(data, { map, confidence, scenes }, { choice, queue, task, 
     };
     followPointers(viewer, { describe, pick });
     followZoomControls(viewer, cursor, { needsControl: id !== "map" });
-    follow([choice, queue, composite, shown], () => {
-      viewer.chosen = shown.isBlind || shown.layer.badge ? new Set() : choice.places;
+    // An answer redraws the confidence map only while that is in sight.
+    let isInSight = true;
+    new IntersectionObserver((entries) => {
+      isInSight = id === "map" || entries.at(-1).isIntersecting;
       viewer.redraw();
+    }).observe(viewer.stage);
+    follow([choice, queue, composite, shown], (event) => {
+      viewer.chosen = shown.isBlind || shown.layer.badge ? new Set() : choice.places;
+      if (isInSight || event?.target === choice) viewer.redraw();
     });
     return viewer;
   };

@@ -8,6 +8,8 @@
 const MOST_REPEATS = 4;
 // The weight of an even blend, in answers.
 const BLEND_PRIOR = 0.3;
+// Enough examples to choose the blend by. Leaving each out takes most of the time.
+const MOST_LEFT_OUT = 200;
 
 function dot(first, second, length = first.length) {
   let sum = 0;
@@ -46,7 +48,7 @@ function solveUpper(lower, values) {
   return solved;
 }
 
-// Scores by class for the first `count` sites, and for each example when it is left out.
+// Scores by class for the first `count` sites, and for examples when they are left out: all, or every n-th.
 function regress({ factor, rest }, examples, count) {
   const rank = factor.length / rest.length;
   const rowOf = (site) => factor.subarray(site * rank, (site + 1) * rank);
@@ -62,11 +64,13 @@ function regress({ factor, rest }, examples, count) {
   });
   const scoresOf = (row) => weights.map((weight) => dot(row, weight));
   const scores = Array.from({ length: count }, (_, site) => scoresOf(rowOf(site)));
+  const stride = Math.ceil(examples.length / MOST_LEFT_OUT);
   const leftOut = examples.map(({ site, targets }, example) => {
-    const whitened = solveLower(lower, rows[example]);
-    const leverage = dot(whitened, whitened) / noises[example];
     const misses = scoresOf(rows[example]).map((score, kind) => targets[kind] - score);
     if (site < count) misses.forEach((miss, kind) => (scores[site][kind] += (rest[site] * miss) / noises[example]));
+    if (example % stride) return null;
+    const whitened = solveLower(lower, rows[example]);
+    const leverage = dot(whitened, whitened) / noises[example];
     return targets.map((target, kind) => target - misses[kind] / (1 - leverage));
   });
   return { scores, leftOut };
@@ -82,6 +86,7 @@ function classShares(scores) {
 function bestBlend(first, second, examples) {
   let [agreement, spread] = [BLEND_PRIOR / 2, BLEND_PRIOR];
   examples.forEach(({ targets }, example) => {
+    if (!first[example]) return;
     const [one, other] = [first, second].map((scores) => classShares(scores[example]));
     targets.forEach((target, kind) => {
       agreement += (target - other[kind]) * (one[kind] - other[kind]);
