@@ -64,6 +64,11 @@ def test_an_error_names_the_argument_and_keeps_a_path_that_looks_like_a_flag(tmp
         hyperssc.cluster(path, 1)
 
 
+def test_a_missing_store_is_explained_in_pythons_words(tmp_path):
+    with pytest.raises(ValueError, match=r"`hyperssc\.cluster` wrote"):
+        hyperssc.export(tmp_path / "none.zarr", tmp_path / "map.tif")
+
+
 def test_a_warning_is_reworded_only_during_the_call(caplog):
     def warn():
         logging.getLogger("hyperssc").warning("Cluster %d is empty; try a lower %s.", 3, option("-k"))

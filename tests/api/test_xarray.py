@@ -148,6 +148,26 @@ def test_a_prediction_is_exported_with_its_names(result, tmp_path):
     assert (values == result.labels.values).all() and tags["CLASS_3"] == "tōwn"
 
 
+def test_only_a_results_labels_take_its_names(result):
+    names = ["water", "old forest", "tōwn"]
+    assert hyperssc.areas(result.labels.where(result.confidence >= 0))["names"] == names
+    assert hyperssc.areas(hyperssc.predict(result, in_degrees("lat", "lon")))["names"] == names
+    assert hyperssc.areas(result.labels == 3)["names"] == ["Class 1"]
+    other = xarray.DataArray(TRUTH, result.labels.coords, result.labels.dims)
+    assert hyperssc.areas(other)["names"] == ["Class 1", "Class 2", "Class 3"]
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_saved_edit_is_counted_anew_and_a_saved_slice_is_not_misplaced(awkward, tmp_path):
+    result = awkward[0].compute().drop_encoding()
+    result.labels[:] = 2
+    result.to_zarr(tmp_path / "edit.zarr")
+    assert hyperssc.areas(tmp_path / "edit.zarr")["pixels"] == [0, TRUTH.size, 0]
+    result.isel(x=slice(1, None)).to_zarr(tmp_path / "slice.zarr")
+    with pytest.raises(ValueError, match="copy of a sliced"):
+        hyperssc.export(tmp_path / "slice.zarr", tmp_path / "map.tif")
+
+
 def test_the_spectra_of_chosen_clusters_and_bands_are_exported(result, tmp_path):
     hyperssc.export(result.sel(cluster=[3, 1]).isel(band=[4, 2]), tmp_path / "spectra.csv")
     with open(tmp_path / "spectra.csv", encoding="utf-8-sig") as file:

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import inspect
 import logging
+import operator
 import os
 import shutil
 import tempfile
@@ -19,8 +20,6 @@ from hyperssc_storage.core.read_options import ReadOptions
 
 from .._run.choice import ClusterChoice
 from .._run.failures import explain
-from .held_results import open_model as open_model
-from .held_results import open_result as open_result
 
 Location = str | os.PathLike[str]
 
@@ -30,6 +29,25 @@ _Returned = TypeVar("_Returned")
 
 def is_location(value: Any) -> bool:
     return isinstance(value, str | os.PathLike)
+
+
+def as_given(value: Any) -> Any:
+    """A path as text, and anything else as it is."""
+    return os.fspath(value) if is_location(value) else value
+
+
+def whole_number(value: Any, name: str) -> int:
+    """Text is taken too, since the keys of a result's `class_names` are text."""
+    try:
+        return int(value) if isinstance(value, str) else operator.index(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} takes whole numbers, not {value!r}.") from None
+
+
+def path_of(value: Any, name: str) -> str | None:
+    if value is not None and not is_location(value):
+        raise InputError(f"{name} takes the path of a file, not a {type(value).__name__}.")
+    return as_given(value)
 
 
 def locations_in(value: Any) -> list[Location] | None:

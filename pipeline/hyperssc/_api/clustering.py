@@ -16,6 +16,7 @@ from .._run.progress import library_progress
 from .._steps.settings import make_settings
 from .arguments import (
     Location,
+    as_given,
     computing_on,
     is_location,
     locations_in,
@@ -115,7 +116,7 @@ def cluster(
         keep=keep,
         keep_coefficients=keep_coefficients,
     )
-    labels, options = os.fspath(labels) if is_location(labels) else labels, ReadOptions(**reading)
+    labels, options = as_given(labels), ReadOptions(**reading)
     with computing_on(client, cube):
         opened = _open(cube, options, store, labels if is_location(labels) else None)
         requests = requests_to_cluster(opened, settings, labels, class_field, [])

@@ -31,8 +31,15 @@ def store_behind(result: Any) -> Result | None:
     location = result.encoding.get("source") if hasattr(result, "data_vars") else None
     if not isinstance(location, str) or not is_result(location):
         marks = (each.encoding.get(STORE_KEY) for each in result.coords.variables.values())
-        location = next(filter(None, marks), None)
+        location = next(filter(None, marks), None) if _holds_labels(result) else None
     return None if location is None else Result(location)
+
+
+def _holds_labels(result: Any) -> bool:
+    """Other arrays take over a result's coordinates too, and must not get its names: `labels == 3` is one."""
+    if hasattr(result, "data_vars"):
+        return "labels" in result or "spectra" in result
+    return result.name == "labels" and result.dtype != bool
 
 
 def open_model(result: Any) -> Result:

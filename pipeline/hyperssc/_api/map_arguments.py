@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .._driver.label_inputs import open_map
 from .._driver.measuring.maps import Map, map_of, map_of_results, open_whole_map
 from .._driver.result_folders import Results, one_campaign, open_results
-from .arguments import is_location
+from .arguments import as_given, is_location
 from .held_results import as_shown, open_result, store_behind
 from .own_grid import dataset_of
 
@@ -38,7 +38,12 @@ def opened_map(result: Any) -> Iterator[Map]:
             grid = replace(land_cover.scenes[0].grid, coordinates=open_map(result)[1].coordinates)
             yield replace(land_cover, scenes=(replace(land_cover.scenes[0], grid=grid),))
     else:
-        yield open_whole_map(as_given(result))
+        land_cover = open_whole_map(as_given(result))
+        if names := getattr(result, "attrs", {}).get("class_names"):  # As from `predict`.
+            (scene,) = land_cover.scenes
+            labels = replace(scene.labels, class_names={int(number): name for number, name in names.items()})
+            land_cover = replace(land_cover, scenes=(replace(scene, labels=labels),))
+        yield land_cover
 
 
 def as_datasets(results: Results, given: Any) -> "xarray.Dataset | dict[str, xarray.Dataset]":
@@ -53,8 +58,3 @@ def as_datasets(results: Results, given: Any) -> "xarray.Dataset | dict[str, xar
     if None in results:
         return dataset(None, given)
     return {str(stem): dataset(stem, given[stem] if isinstance(given, dict) else None) for stem in results}
-
-
-def as_given(value: Any) -> Any:
-    """A path as text, and anything else as it is."""
-    return os.fspath(value) if is_location(value) else value

@@ -1,18 +1,18 @@
 """The functions that measure a finished map."""
 
-import operator
 from typing import TYPE_CHECKING, Any
-
-from hyperssc_storage.core.errors import InputError
 
 from .arguments import (
     Location,
+    as_given,
     names_arguments,
+    path_of,
     running_on,
     temporary_folder,
     temporary_store,
+    whole_number,
 )
-from .map_arguments import as_datasets, as_given, opened_map
+from .map_arguments import as_datasets, opened_map
 
 if TYPE_CHECKING:
     import distributed
@@ -48,7 +48,7 @@ def areas(result: Any, output: Location | None = None, *, overwrite: bool = Fals
     from .._driver.measuring import areas as driver
 
     with opened_map(result) as land_cover:
-        return driver.areas(land_cover, as_given(output), overwrite=overwrite)
+        return driver.areas(land_cover, path_of(output, "output"), overwrite=overwrite)
 
 
 @names_arguments
@@ -80,12 +80,9 @@ def sample(
 
     from .._driver.measuring import sampling
 
-    try:
-        n, seed = operator.index(n), operator.index(seed)
-    except TypeError:
-        raise InputError(f"n and seed take whole numbers, not {n!r} and {seed!r}.") from None
+    n, seed = whole_number(n, "n"), whole_number(seed, "seed")
     with opened_map(result) as land_cover:
-        table = sampling.sample(land_cover, n, as_given(output), seed=seed, overwrite=overwrite)
+        table = sampling.sample(land_cover, n, path_of(output, "output"), seed=seed, overwrite=overwrite)
     return pandas.DataFrame(table.fields)
 
 
@@ -124,7 +121,11 @@ def assess(
 
     with opened_map(result) as land_cover:
         return assessing.assess(
-            land_cover, as_given(points), as_given(output), class_field=class_field, overwrite=overwrite
+            land_cover,
+            as_given(points),
+            path_of(output, "output"),
+            class_field=class_field,
+            overwrite=overwrite,
         )
 
 
@@ -161,7 +162,9 @@ def change(
     from .._run.progress import library_progress
 
     with opened_map(before) as earlier, opened_map(after) as later, running_on(client) as choice:
-        location = as_given(store) or (temporary_folder() if earlier.is_campaign else temporary_store())
+        location = path_of(store, "store") or (
+            temporary_folder() if earlier.is_campaign else temporary_store()
+        )
         made = driver.change(
             earlier, later, location, choice, library_progress(), command=[], overwrite=overwrite
         )

@@ -1,6 +1,5 @@
 """The functions that read a result."""
 
-import operator
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -11,15 +10,17 @@ from hyperssc_storage.stores.result_store import Result
 
 from .arguments import (
     Location,
+    as_given,
     is_location,
     names_arguments,
-    open_result,
+    path_of,
     running_on,
     temporary_folder,
     temporary_store,
+    whole_number,
 )
-from .held_results import as_shown, open_model, store_behind
-from .map_arguments import as_datasets, as_given, opened_results
+from .held_results import as_shown, open_model, open_result, store_behind
+from .map_arguments import as_datasets, opened_results
 
 if TYPE_CHECKING:
     import distributed
@@ -69,8 +70,10 @@ def suggest(
 
     from .._driver import suggesting
 
-    destination, area = _path(output, "output"), os.fspath(within) if is_location(within) else within
-    points = suggesting.suggest(open_result(result), _whole(n, "n"), destination, area, overwrite=overwrite)
+    destination, area = path_of(output, "output"), as_given(within)
+    points = suggesting.suggest(
+        open_result(result), whole_number(n, "n"), destination, area, overwrite=overwrite
+    )
     return pandas.DataFrame(points.fields())
 
 
@@ -128,11 +131,13 @@ def relabel(
     results = opened_results(result)
     if not isinstance(split or {}, Mapping):
         raise InputError(f"split takes the parts by cluster number, as in {{3: 2}}, not {split!r}.")
-    splits = {_whole(number, "split"): _whole(parts, "split") for number, parts in (split or {}).items()}
-    least = None if min_pixels is None else _whole(min_pixels, "min_pixels")
+    splits = {
+        whole_number(number, "split"): whole_number(parts, "split") for number, parts in (split or {}).items()
+    }
+    least = None if min_pixels is None else whole_number(min_pixels, "min_pixels")
     rows = None if table is None else _table_rows(table)
     changes = checked_changes(next(iter(results.values())), rows, splits, least)
-    location, inputs = _path(store, "store"), files_behind(results)
+    location, inputs = path_of(store, "store"), files_behind(results)
     if None in results:
         stores: Mapping[str | None, str] = {None: location or temporary_store()}
         refuse_own_input(stores.values(), inputs)
@@ -237,7 +242,7 @@ def report(
         os.fspath(output),
         truth=as_given(truth),
         class_field=class_field,
-        points=_path(points, "points"),
+        points=path_of(points, "points"),
         overwrite=overwrite,
     )
 
@@ -277,19 +282,7 @@ def _table_rows(table: Any) -> "list[TableRow]":
         cells = (entry, "") if isinstance(entry, str) else entry
         if not isinstance(cells, tuple | list) or [isinstance(cell, str) for cell in cells] != [True, True]:
             raise InputError(f"table gives {entry!r} for cluster {number}. Give a name, or (name, colour).")
-        rows.append(table_row(_whole(number, "table"), cells[0], cells[1], f"Entry {place} of the table"))
+        rows.append(
+            table_row(whole_number(number, "table"), cells[0], cells[1], f"Entry {place} of the table")
+        )
     return rows
-
-
-def _path(value: Any, name: str) -> str | None:
-    if value is not None and not is_location(value):
-        raise InputError(f"{name} takes the path of a file, not a {type(value).__name__}.")
-    return None if value is None else os.fspath(value)
-
-
-def _whole(value: Any, name: str) -> int:
-    """Text is taken too, since the keys of a result's `class_names` are text."""
-    try:
-        return int(value) if isinstance(value, str) else operator.index(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} takes whole numbers, not {value!r}.") from None

@@ -4,8 +4,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from .._driver.measuring import scoring
-from .arguments import names_arguments
-from .map_arguments import as_given, opened_map
+from .arguments import as_given, names_arguments
+from .map_arguments import opened_map
 
 
 @names_arguments

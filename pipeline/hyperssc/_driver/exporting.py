@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from hyperssc_storage.exports import (
     export_netcdf,
     export_scene_polygons,
     export_spectra,
+    spectra_csv,
 )
 from hyperssc_storage.exports.class_map import class_map_of
 from hyperssc_storage.stores.result_store import Result
@@ -28,7 +30,11 @@ def export(results: Results, output: str, *, overwrite: bool) -> list[str]:
     files = {None: output} if is_joint or None in results else scene_files(output, results, ".tif")
     refuse_own_input(files.values(), files_behind(results))
     for file in files.values():
-        check_export_path(file, overwrite=overwrite)
+        if suffix_of(absolute(file)) == ".csv":
+            is_ours = partial(spectra_csv.is_ours, class_names=next(iter(results.values())).class_names)
+            check_export_path(file, overwrite=overwrite, is_ours=is_ours, otherwise="may hold your own work")
+        else:
+            check_export_path(file, overwrite=overwrite)
     if not is_joint:
         for stem, file in files.items():
             export_result(results[stem], file)

@@ -129,26 +129,6 @@ class Publisher:
         return stages.reused
 
 
-def publish_result(
-    store: str,
-    request: dict[str, Any],
-    fill: Fill,
-    choice: ClusterChoice,
-    progress: Progress,
-    *,
-    tiles: int,
-    rasters: Sequence[LabelRaster],
-    overwrite: bool,
-) -> Result:
-    """For a command that makes one result of other maps, the `rasters`. `request` is all that decides it."""
-    stamps = InputStamps.of(raster.name for raster in rasters)
-    with Publisher(choice, progress, tiles) as publisher:
-        workspace = publisher.workspace(store, request, overwrite=overwrite)
-        if not publisher.finished(workspace):
-            publisher.publish(workspace, fill, stamps, rasters=rasters)
-    return Result(store)
-
-
 def _spread(tasks: Tasks, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
     if len(items) <= _FEW_FOLDERS:
         in_turn(function, items)

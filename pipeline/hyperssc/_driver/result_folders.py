@@ -5,8 +5,6 @@ import os
 from collections.abc import Mapping
 from functools import lru_cache
 
-import numpy as np
-
 from hyperssc_storage.access.files import digest
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.core.locations import absolute, has_query
@@ -62,20 +60,15 @@ def have_same_clusters(first: Result, second: Result) -> bool:
 
 @lru_cache(maxsize=2)
 def _clusters_fingerprint(result: Result) -> str:
-    attributes, model = result.attributes, result.model
-    if not model:
-        request, steps = attributes["request"], attributes.get("relabellings", ())
-        own = {key: value for key, value in request.items() if key not in ("model", "table", "min_pixels")}
-        return digest(
-            request.get("campaign") or sorted(own.items()), [step["table"] for step in steps if step["table"]]
-        )
-    numbers = model.pop("numbers")
-    model.pop("version", None)  # `apply` adds it to the model of an older store.
-    by_atom = numbers[model.pop("regrouping", np.arange(len(numbers))[:, None])]
-    if (by_atom == by_atom[:, :1]).all():
-        by_atom = by_atom[:, :1]
-    fitted = [(name, model[name].astype(float).tobytes()) for name in sorted(model)]
-    return digest(fitted, by_atom.tolist())
+    from .._methods.auto.stored import model_fingerprint
+
+    if fingerprint := model_fingerprint(result):
+        return fingerprint
+    request, steps = result.attributes["request"], result.attributes.get("relabellings", ())
+    own = {key: value for key, value in request.items() if key not in ("model", "table", "min_pixels")}
+    return digest(
+        request.get("campaign") or sorted(own.items()), [step["table"] for step in steps if step["table"]]
+    )
 
 
 def one_campaign(results: Results) -> Results:

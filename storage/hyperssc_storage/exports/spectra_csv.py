@@ -9,13 +9,14 @@ from decimal import Decimal
 import numpy as np
 
 from ..access.files import read_bytes, read_text
+from ..labels.tables import escape_formula
 from .signatures import BLANK_DIGITS, is_signed
 from .staging import Staging
 from .tables import write_table
 
 
-def is_ours(location: str) -> bool:
-    """A spreadsheet drops the signature, so a table without one must hold nothing of a user's."""
+def is_ours(location: str, class_names: Mapping[int, str] | None = None) -> bool:
+    """Spreadsheets and earlier versions leave no signature. Such a table may have no names but these."""
     head = read_bytes(location, 0, 128).removeprefix(codecs.BOM_UTF8)
     if not re.match(rb"cluster,class_name,(band 1|[\d.]+ nm)[,\r\n]", head):
         return False
@@ -23,7 +24,10 @@ def is_ours(location: str) -> bool:
         return True
     heading, *rows = csv.reader(read_text(location).splitlines())
     is_plain = all(re.fullmatch(r"band \d+|[\d.]+ nm", cell) for cell in heading[2:])
-    return is_plain and all(len(row) == len(heading) and row[1] == f"Cluster {row[0]}" for row in rows if row)
+    names = {str(number): escape_formula(name) for number, name in (class_names or {}).items()}
+    return is_plain and all(
+        len(row) == len(heading) and row[1] in (f"Cluster {row[0]}", names.get(row[0])) for row in rows if row
+    )
 
 
 def write(

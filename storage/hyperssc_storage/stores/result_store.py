@@ -13,11 +13,11 @@ from ..core.locations import absolute, has_query, redact
 from ..core.messages import command, option
 from ..core.source import LabelRaster, OrthoGrid, Source
 from ..core.windows import TILE_SIZE, Window
-from ..work.kinds import STORE_KIND, STORED_CHUNKS, store_attributes
+from ..work.kinds import ROOT_FILE, STORE_KIND, STORED_CHUNKS, store_attributes
 from ..work.scratch import Arrays, Folder
 from ..work.workspace import kind_in_work, store_at
 from .chunk_record import StoredChunks, chunks_on_record
-from .released_checks import CHECKED_MAPS, fault_in_maps, released_chunks
+from .result_checks import CHECKED_MAPS, documents_agree, fault_in_maps, is_in_place, released_chunks
 from .zarr_chunks import ArrayWriter, add_attributes, declare_array, write_root, write_small_array
 from .zarr_groups import (
     BAND_NAME,
@@ -158,22 +158,34 @@ class Result:
     def __init__(self, location: str) -> None:
         self.store = store_at(location)
         try:
-            self.attributes = self._finished_attributes()
+            self._read_root()
         except PermissionError as error:
             raise InputError(
                 f"Cannot read {self.store}: {redact(str(error)).rstrip('.')}. Check your access to it."
             ) from None
-        self._members = self.store.read_json("zarr.json")["consolidated_metadata"]["metadata"]
+        except (AttributeError, KeyError, TypeError) as error:
+            raise damaged(str(self.store / ROOT_FILE), f"it is not as it was written ({error!r})") from None
+        self._agreeing: set[str] = set()
+        self._check_document("spatial_ref")
+        if self.is_copy:
+            self._check_copy()
+
+    def _read_root(self) -> None:
+        self.attributes = self._finished_attributes()
+        self._members = self.store.read_json(ROOT_FILE)["consolidated_metadata"]["metadata"]
         self.shape: tuple[int, int] = tuple(self._members["labels"]["shape"])
         self.georeference = from_cf_attributes(self._members.get("spatial_ref", {}).get("attributes", {}))
         self.class_names = {int(number): name for number, name in self.attributes["class_names"].items()}
         chosen = self.attributes.get("class_colours", {})
         self.class_colours: dict[int, str] = {int(number): colour for number, colour in chosen.items()}
         self.fingerprint = repr(sorted(self.attributes["request"].items()))
-        self._is_checked = STORED_CHUNKS in self.attributes
+        record = self.attributes.get(STORED_CHUNKS)
+        # xarray copies the root's arrays, which its caller may have edited, and none of the groups.
+        self.is_copy = not all(name in self for name in record or ["preview"])
+        self._is_checked = self.is_copy or record is not None
         self._chunks = (
-            chunks_on_record(self._members, self.attributes[STORED_CHUNKS])
-            if self._is_checked
+            chunks_on_record(self._members, record)
+            if record and not self.is_copy
             else released_chunks(self._members)
         )
 
@@ -185,6 +197,8 @@ class Result:
         return iter(self._members)
 
     def attributes_of(self, name: str) -> dict[str, Any]:
+        if name not in self:
+            raise InputError(f"{self.store} is a copy without the result's {name}. Give the store itself.")
         return self._members[name].get("attributes", {})
 
     def array(self, name: str) -> StoredArray:
@@ -227,6 +241,8 @@ class Result:
         import xarray
 
         self._check_released_maps()
+        for name in ("labels", "confidence"):
+            self._check_document(name)
         dataset = xarray.open_zarr(zarr_store(self.store.location, chunks=self._chunks), mask_and_scale=False)
         dataset.encoding["source"] = self.store.location
         return dataset
@@ -240,7 +256,26 @@ class Result:
                 raise damaged(str(self.store / name), f"{name}/{lost[0]} is missing")
 
     def _array(self, name: str) -> StoredArray:
+        self._check_document(name)
         return StoredArray(self.store, name, chunks=self._chunks.get(name))
+
+    def _check_document(self, name: str) -> None:
+        if name in self and name not in self._agreeing:
+            if not documents_agree(name, self.store.read_json(f"{name}/{ROOT_FILE}"), self._members[name]):
+                cause = f"{name}/{ROOT_FILE} is missing, or differs from its copy in {ROOT_FILE}"
+                raise damaged(str(self.store / name), cause)
+            self._agreeing.add(name)
+
+    def _check_copy(self) -> None:
+        coordinates = {
+            name: self.values(name) for name in ("y", "x", "map_row", "map_column") if name in self
+        }
+        is_map = len(self.shape) == 2 and "int" in self._members["labels"]["data_type"]
+        if not is_map or not is_in_place(coordinates, self.georeference, self.shape):
+            raise InputError(
+                f"{self.store} is a copy of a sliced or masked result, whose metadata no longer holds. Give "
+                "the result's own store; or in Python, give the changed Dataset to `hyperssc.export`."
+            )
 
     def _check_released_maps(self) -> None:
         if not self._is_checked:
@@ -257,11 +292,13 @@ class Result:
             problem = f"has format version {attributes['format_version']}, which needs a newer hyperssc"
         elif kind_in_work(self.store) == "result":
             problem = "is unfinished. Run the command that began it again, and it will resume"
+        elif all(map(self.store.exists, ("labels", "pixels", "preview"))):
+            problem = f"is damaged: its {ROOT_FILE} is missing or unreadable. Restore it, or make another"
         elif self.store.exists():
             problem = "is not a result store. Give the .zarr that " + command("cluster") + " wrote"
         else:
             problem = "does not exist. Give the .zarr that " + command("cluster") + " wrote"
-        raise InputError(f"{self.store} {problem}.")
+        raise InputError(f"{self.store} " + problem + ".")
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,14 @@ def test_only_an_unedited_export_is_replaced_unasked(tmp_path, suffix, edit):
     hyperssc.export(NAMED, path, overwrite=True)
 
 
+def test_an_unsigned_table_is_replaced_if_it_has_the_same_names(tmp_path):
+    hyperssc.export(NAMED, path := tmp_path / "spectra.csv")
+    pandas.read_csv(path).to_csv(path, index=False)
+    with pytest.raises(ValueError, match="overwrite=True"):
+        hyperssc.export(PLAIN, path)
+    hyperssc.export(NAMED, path)
+
+
 def test_a_signature_changes_no_value(tmp_path):
     for suffix in (".csv", ".npy", ".png"):
         hyperssc.export(PLAIN, tmp_path / f"map{suffix}")

@@ -27,7 +27,7 @@ def open_campaign_labels(
 ) -> dict[str, LabelRaster]:
     """For the scenes that have any. A class has one number in all of them."""
     if is_array(given):
-        raise InputError(f"An array of {role} fits one scene. For a campaign, give a file or a folder.")
+        raise InputError("An array for " + role + " fits one scene. For a campaign, give a file or a folder.")
     grids = {stem: replace(grid_of(scene), stem=stem) for stem, scene in scenes.items()}
     opener = partial(open_beside, role=role, class_field=class_field)
     if isinstance(given, str | os.PathLike) and is_plain_folder(os.fspath(given)):

@@ -103,7 +103,7 @@ def overlap_note(land_cover: Map) -> str | None:
 
 
 def _pixels_by_class(scene: MapScene) -> np.ndarray:
-    if scene.result is None:
+    if scene.result is None or scene.result.is_copy:
         return _sum_by_class(scene.labels, None)
     return np.bincount(scene.result.values("cluster"), scene.result.values("pixels"), MAX_CLASS + 1)
 

@@ -53,11 +53,10 @@ class Map:
     @property
     def is_from_labels(self) -> bool:
         """Whether it is a result that was made with labels, or by a model that was."""
-        return any(
-            result.attributes["request"]["labels"]
-            or ("model/numbers" in result and "model/clusters" not in result)
-            for result in filter(None, (scene.result for scene in self.scenes))
-        )
+        from ..._methods.auto.stored import is_learnt
+
+        results = filter(None, (scene.result for scene in self.scenes))
+        return any(result.attributes["request"]["labels"] or is_learnt(result) for result in results)
 
     @property
     def has_class_numbers(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hyperssc_storage.access.files import digest
 from hyperssc_storage.core.errors import InputError
 from hyperssc_storage.stores.result_store import Draft, Result
 from hyperssc_storage.work.scratch import Arrays
@@ -46,6 +47,23 @@ def read_model(result: Result) -> Model | None:
             "or cluster the scene again."
         )
     return model_of(arrays)
+
+
+def is_learnt(result: Result) -> bool:
+    """Whether it has a model that was learnt from labels."""
+    return "model/numbers" in result and "model/clusters" not in result
+
+
+def model_fingerprint(result: Result) -> str | None:
+    """Equal for models that paint the same numbers, whatever scene they are stored with."""
+    if (model := read_model(result)) is None:
+        return None
+    places = np.arange(len(model.numbers))[:, None] if model.regrouping is None else model.regrouping
+    by_atom = model.numbers[places]
+    if (by_atom == by_atom[:, :1]).all():
+        by_atom = by_atom[:, :1]
+    fitted = arrays_of(dataclasses.replace(model, numbers=np.zeros(1), regrouping=None))
+    return digest([(name, fitted[name].astype(float).tobytes()) for name in sorted(fitted)], by_atom.tolist())
 
 
 def write_model(draft: Draft, model: Model) -> None:

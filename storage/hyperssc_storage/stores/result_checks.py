@@ -1,16 +1,42 @@
-"""What can be checked of a result of format 1 or 2, which has no checksums and no record of its chunks."""
+"""What can be checked where a result has no checksums: its metadata, formats 1 and 2, and xarray's copies."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..core.georeference import Georeference, axis_coordinates
 from ..core.patches import blocks_of
 from .chunk_record import StoredChunks
 
 CHECKED_MAPS = "labels", "confidence", "atoms/nearest"
 # No result has only zeros in these.
 _NEVER_EMPTY = "cluster", "pixels", "spectra", "wavelength", "preview/spectra", "model/numbers"
+_LAYOUT = "shape", "data_type", "fill_value", "chunk_grid", "chunk_key_encoding"
+# Some libraries give the corners of pixels, half a pixel from their centres.
+_FARTHEST_PIXELS = 0.75
+
+
+def documents_agree(name: str, own: Any, consolidated: Mapping[str, Any]) -> bool:
+    """Whether an array's metadata and the root's copy of it give the same values in the same place."""
+    keys = (*_LAYOUT, "attributes") if name == "spatial_ref" else _LAYOUT
+    return isinstance(own, dict) and all(own.get(key) == consolidated.get(key) for key in keys)
+
+
+def is_in_place(
+    coordinates: Mapping[str, np.ndarray], georeference: Georeference, shape: tuple[int, int]
+) -> bool:
+    """False for a copy that was sliced or reordered, which kept the GeoTransform of the whole."""
+    if "map_row" in coordinates and "map_column" in coordinates:
+        return all(
+            map(np.array_equal, (coordinates["map_row"], coordinates["map_column"]), map(np.arange, shape))
+        )
+    return all(
+        np.abs(coordinates[axis] - centres).max()
+        < _FARTHEST_PIXELS * abs(georeference.transform[4 * (axis == "y")])
+        for axis, centres in axis_coordinates(georeference, shape).items()
+        if axis in coordinates and georeference.transform
+    )
 
 
 def released_chunks(members: Mapping[str, Any]) -> dict[str, StoredChunks]:
