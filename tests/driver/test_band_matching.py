@@ -57,3 +57,12 @@ def test_a_model_of_a_products_stored_numbers_gives_its_labels_outside_the_cloud
     hyperssc.apply(a, product, store=b, client=client)
     np.testing.assert_array_equal(stored(b), stored(a) * clear)
     assert "stored numbers" in notes(b)
+
+
+def test_exports_in_a_products_own_folder_are_no_part_of_it(client, tmp_path):
+    product = write_landsat(tmp_path)
+    before = hyperssc.info(product)["shape"]
+    hyperssc.cluster(product, 3, store=product / "map.zarr", client=client)
+    for name in ("map.nc", "map.tif", "map.hdr", "spectra.sli"):
+        hyperssc.export(product / "map.zarr", product / name)
+    assert hyperssc.info(product)["shape"] == before

@@ -9,6 +9,7 @@ from hyperssc_storage.core.messages import option
 from hyperssc_storage.core.read_options import ReadOptions
 from hyperssc_storage.core.source import Source
 from hyperssc_storage.exports import FORMATS, MAP_SUFFIXES
+from hyperssc_storage.formats import understood
 from hyperssc_storage.inputs.combining import Campaign, Input, Locations, open_inputs
 from hyperssc_storage.stores.result_store import is_result
 
@@ -23,9 +24,11 @@ def open_scenes(
 
     def is_no_scene(location: str, source: Source | None) -> bool:
         """A folder or a pattern also catches the labels, the mask and the results of earlier runs."""
-        suffix = suffix_of(location)
         if source is None:
-            return location in layers or (suffix == ".zarr" and is_result(location))
+            return location in layers or _is_output_without_cube(location)
+        if suffix_of(location) == ".img" and redact(header := location[:-4] + ".hdr") in source.files:
+            location = header
+        suffix = suffix_of(location)
         may_be_map = source.shape[2] == 1 and source.dtype.kind == "u" and suffix in MAP_SUFFIXES
         return may_be_map and FORMATS[suffix].is_ours(location)
 
@@ -44,6 +47,19 @@ def open_scenes(
         for note in opened.notes:
             logging.getLogger("hyperssc").warning("%s", note)
     return opened
+
+
+def _is_output_without_cube(location: str) -> bool:
+    """Such a file is told before it is opened, since opening it would fail."""
+    suffix = suffix_of(location)
+    with understood(location):
+        if suffix == ".hdr":
+            return FORMATS[".sli"].is_ours(location[: -len(suffix)] + ".sli")
+        return (
+            is_result(location)
+            if suffix == ".zarr"
+            else suffix == ".nc" and FORMATS[suffix].is_ours(location)
+        )
 
 
 def for_folder(opened: Input | Campaign, output: str) -> Input | Campaign:

@@ -137,7 +137,7 @@ class _Archive:
                     self._add(entry.name, _Member(entry.size, start, is_packed))
         # tarfile stops in silence at a header that is missing or damaged. The true end is a block of zeros.
         if reads.last != bytes(tarfile.BLOCKSIZE):
-            raise OSError("the archive is cut short or damaged")
+            raise OSError("its list of files breaks off")
 
     def _count(self, unpacked_bytes: int) -> None:
         self._entries, self._unpacked_bytes = self._entries + 1, self._unpacked_bytes + unpacked_bytes

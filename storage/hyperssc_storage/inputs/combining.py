@@ -15,6 +15,7 @@ from ..core.member_urls import archive_of, short_name
 from ..core.messages import message_of, option
 from ..core.quality import quality_notes, with_quality_masked
 from ..core.read_options import ReadOptions
+from ..core.selections import parse_window
 from ..core.source import Source
 from ..core.windows import Window
 from ..formats.products.band_files import band_file
@@ -54,7 +55,11 @@ class Input:
             files = [redact(absolute(file)) for file in self.options.mask_files]
             is_held = len(files) < len(self.options.masks)
             options["mask"] = "array" if is_held else files if len(files) > 1 else files[0]
-        if (window := self.source.window) is not None:
+        window = self.source.window
+        if self.options.crop:  # The masks are laid on the user's window, and cut it further.
+            given, shape = self.options.window, self.source.full_shape or self.source.shape
+            window = None if given is None else parse_window(given, shape)
+        if window is not None:
             options["window"] = f"{window.top}:{window.bottom},{window.left}:{window.right}"
         else:
             options.pop("window", None)

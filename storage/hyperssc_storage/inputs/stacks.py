@@ -178,13 +178,14 @@ def _described(files: Sequence[Source]) -> tuple[Source, dict[int, str]]:
 
 def _band_names(files: Sequence[Source]) -> tuple[str, ...] | None:
     """A file of one band is named by its stem, unless such files all name their bands, and not all alike."""
-    singles = [file for file in files if file.shape[2] == 1]
+    singles = [file for file in files if file.shape[2] == 1 and not file.is_product]
     stated = {file.band_names for file in singles}
     by_stem = None in stated or len(stated) == 1 < len(singles)
     stems = iter(_distinct_parts([stem_of(file.name) for file in singles]))
     names: list[str] = []
     for file in files:
-        names += [next(stems)] if by_stem and file.shape[2] == 1 else file.band_names or [""] * file.shape[2]
+        takes_stem = by_stem and file.shape[2] == 1 and not file.is_product
+        names += [next(stems)] if takes_stem else file.band_names or [""] * file.shape[2]
     return tuple(names) if any(names) else None
 
 

@@ -219,6 +219,17 @@ def test_dates_of_two_sensors_are_kept_apart_on_request(tmp_path):
     assert len(open_inputs(products, ReadOptions(bands="470-2300nm"), apart=True).scenes) == 2
 
 
+@pytest.mark.parametrize("window", [None, np.s_[4:, 2:50]])
+def test_a_cropped_product_beside_another_file_keeps_its_names_and_opens_again(tmp_path, window):
+    height = write_raster(tmp_path / "height.tif", random_cube((48, 60)), transform=grid(30))
+    mask = write_raster(tmp_path / "m.tif", (Y > 9).astype("u1"), transform=grid(30))
+    options = ReadOptions(mask=mask, crop=True, window=window, bands="B4,height")
+    scene = open_inputs([write_landsat(tmp_path), height], options)
+    assert screened(scene.source)[0] == ["SR_B4", "height"]
+    record = scene.record()
+    assert opened(*record["locations"], **record["options"]).fingerprint == scene.source.fingerprint
+
+
 def test_a_campaign_at_another_resolution_reads_each_product_as_it_is_read_alone(tmp_path):
     products = [write_landsat(tmp_path, date=date) for date in ("20210503", "20210519")]
     scenes = open_inputs(products, ReadOptions(resolution=60), apart=True).scenes
