@@ -21,7 +21,7 @@ _Core = tuple[slice, slice]
 
 def describe_pixels(features: np.ndarray, atoms: np.ndarray, core: _Core) -> tuple[np.ndarray, np.ndarray]:
     """For the `core` of `features` (y, x, feature): each pixel's features, their means in its window and one
-    spread, as 2 × feature + 1 values; and the weights of its 3×3 neighbours. `atoms` is −1 for no data.
+    spread, as 2 × feature + 1 values; and stricter weights for its 3×3. `atoms` is −1 for no data.
 
     Unlike neighbours count little. Labels are drawn inside fields, so under a plain mean every shore and
     street would look like some third class.
@@ -144,7 +144,7 @@ def _describe_windows(
             if abs(down - RADIUS) <= 1 and abs(across - RADIUS) <= 1:
                 kept = nearby[down - RADIUS + 1, across - RADIUS + 1, y]
                 for x in range(width):
-                    kept[x] = weights[x]
+                    kept[x] = weights[x] * weights[x] * weights[x]
         for i in range(count + 1):
             mean = out[i, y]
             for x in range(width):

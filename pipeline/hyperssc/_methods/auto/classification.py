@@ -26,7 +26,7 @@ _CENTRES, _CENTRES_A_CLASS = 160, 4
 # With this many labels a class, the evidence is a half. Few labels show too few kinds of window.
 _HALF_EVIDENCE = 4
 # Of the window's mean with no evidence and with all, and of its spread, where the pixel's features have 1.
-_MEAN_WEIGHTS, _SPREAD_WEIGHT = (0.5, 1.4), 3.0
+_MEAN_WEIGHTS, _SPREAD_WEIGHT = (0.2, 1.0), 2.0
 # What the scene's own scale of the features counts for, in labels, against the scatter within the classes.
 _PRIOR_LABELS = 8
 # A pixel's noise is its patch's size to this power, less the evidence.
