@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..access.files import base_name, digest, read_text
+from ..core.band_metadata import dates_in
 from ..core.errors import InputError
 from ..core.locations import redact
 from ..core.quality import DecodedQuality
@@ -50,6 +51,12 @@ def stacked_scenes(scenes: Sequence[SceneFiles], order: Sequence[str], options: 
         return source if is_done else with_exported_layers(source, are_files=True)
     names = [scene.stem if scene.product else base_name(scene.path) for scene in scenes]
     notes = notes_of([(scene.stem, scene.notes) for scene in scenes])
+    dates = [dates_in(scene.stem)[:1] for scene in scenes if scene.product]
+    if dates != sorted(dates):  # A shell puts S2A before S2B, and so mixes the seasons anew each year.
+        notes += (
+            "The products are not in order of date. A model suits only stacks whose seasons are in the same "
+            "order: give the products from the earliest on.",
+        )
     return stack(files, options, (order_note(names), *notes))
 
 

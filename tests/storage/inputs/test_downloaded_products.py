@@ -230,6 +230,12 @@ def test_a_cropped_product_beside_another_file_keeps_its_names_and_opens_again(t
     assert opened(*record["locations"], **record["options"]).fingerprint == scene.source.fingerprint
 
 
+def test_products_out_of_date_order_are_pointed_out(tmp_path):
+    products = [write_landsat(tmp_path, date=date) for date in ("20210803", "20210503")]
+    assert "order of date" in " ".join(opened(*products).notes)
+    assert "order of date" not in " ".join(opened(tmp_path).notes)
+
+
 def test_a_campaign_at_another_resolution_reads_each_product_as_it_is_read_alone(tmp_path):
     products = [write_landsat(tmp_path, date=date) for date in ("20210503", "20210519")]
     scenes = open_inputs(products, ReadOptions(resolution=60), apart=True).scenes
