@@ -53,6 +53,8 @@ def contents_of(location: str) -> list[str]:
     folder = sibling(location, base_name(location).removesuffix(".dim") + ".data")
     if suffix_of(location) == ".dim" and may_be_folder(folder):
         return with_suffix(entries_of(folder), IMAGE_SUFFIXES) or [location]
+    if base_name(location) == "manifest.safe" and may_be_folder(safe := os.path.dirname(location)):
+        return _band_files_under(safe) or [location]
     if not may_be_folder(location):
         return [location]
     if not (files := _band_files_under(location)) and is_download(location) and not is_file(location):

@@ -295,7 +295,7 @@ def test_saturated_cloud_is_no_fill_gap_masks_are_no_bands_and_a_lost_band_is_na
 def test_a_users_image_in_a_safe_folder_does_not_stand_for_the_product(tmp_path):
     safe = write_sentinel_2(tmp_path, "L1C", {f"IMG_DATA/*_B0{n}.tif": random_cube((48, 48)) for n in "23"})
     write_raster(safe / "ndvi.tif", random_cube((48, 48)), transform=grid(10))
-    assert opened(safe).band_names == ("B02", "B03")
+    assert opened(safe).band_names == opened(safe / "manifest.safe").band_names == ("B02", "B03")
 
 
 def test_enmap_masks_cloud_shadow_and_cirrus_but_not_haze_or_snow(tmp_path):
