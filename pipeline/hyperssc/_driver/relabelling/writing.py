@@ -18,7 +18,7 @@ from ..applying import model_in, store_model
 from .regrouping import Regrouping
 from .spectra import SAMPLE, moments_from_store
 
-_COPIED = ("atoms", "coefficients", "preview", "wavelength", GIVEN_MASK)
+_COPIED = ("atoms", "coefficients", "atom_row", "atom_column", "preview", "wavelength", GIVEN_MASK)
 _FILES_A_TASK = 64
 
 
