@@ -8,7 +8,7 @@ import numpy as np
 from ..reduce.nearest import squared_distances
 
 _BORDER_WEIGHT = 2.5
-_BORDER_WIDTH = 7.0
+_BORDER_WIDTH = 10.0
 _FIT_WEIGHT = 8.0
 _ALLOWED_NEIGHBOURS = 20
 _SCALE_NEIGHBOUR = 7  # As in self-tuning spectral clustering.
