@@ -2,6 +2,7 @@
 
 import csv
 import pickle
+import shutil
 
 import dask
 import numpy as np
@@ -148,13 +149,26 @@ def test_a_prediction_is_exported_with_its_names(result, tmp_path):
     assert (values == result.labels.values).all() and tags["CLASS_3"] == "tōwn"
 
 
-def test_only_a_results_labels_take_its_names(result):
+def test_only_a_results_labels_take_its_names(result, tmp_path):
     names = ["water", "old forest", "tōwn"]
     assert hyperssc.areas(result.labels.where(result.confidence >= 0))["names"] == names
-    assert hyperssc.areas(hyperssc.predict(result, in_degrees("lat", "lon")))["names"] == names
+    predicted = hyperssc.predict(result, in_degrees("lat", "lon"))
+    hyperssc.export(result, tmp_path / "map.nc")
+    for named in (result, predicted, predicted.labels, tmp_path / "map.nc"):
+        assert hyperssc.areas(named)["names"] == hyperssc.score(result, named)["names"] == names
     assert hyperssc.areas(result.labels == 3)["names"] == ["Class 1"]
     other = xarray.DataArray(TRUTH, result.labels.coords, result.labels.dims)
     assert hyperssc.areas(other)["names"] == ["Class 1", "Class 2", "Class 3"]
+
+
+def test_a_loaded_result_outlives_its_store(client, tmp_path):
+    store = tmp_path / "map.zarr"
+    loaded = quickly(in_degrees(), client, store=store).load()
+    hyperssc.cluster(in_degrees(), 2, method="kmeans", store=store, overwrite=True, client=client)
+    with pytest.raises(ValueError, match="deleted or replaced"):
+        hyperssc.export(loaded, tmp_path / "spectra.csv")
+    shutil.rmtree(store)
+    assert hyperssc.score(loaded, TRUTH)["oa"] == hyperssc.score(loaded.labels, TRUTH)["oa"] == 1
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

@@ -16,7 +16,6 @@ from .._run.progress import library_progress
 from .._steps.settings import make_settings
 from .arguments import (
     Location,
-    as_given,
     computing_on,
     is_location,
     locations_in,
@@ -27,7 +26,7 @@ from .arguments import (
     temporary_store,
 )
 from .cubes import refuse_outdated
-from .held_results import open_model, warn_of_edits
+from .held_results import open_model, warn_of_edits, with_names
 from .own_grid import dataset_of
 
 if TYPE_CHECKING:
@@ -116,7 +115,7 @@ def cluster(
         keep=keep,
         keep_coefficients=keep_coefficients,
     )
-    labels, options = as_given(labels), ReadOptions(**reading)
+    labels, options = with_names(labels), ReadOptions(**reading)
     with computing_on(client, cube):
         opened = _open(cube, options, store, labels if is_location(labels) else None)
         requests = requests_to_cluster(opened, settings, labels, class_field, [])

@@ -14,7 +14,8 @@ from hyperssc_storage.core.georeference import grid_distance
 from hyperssc_storage.core.windows import Window
 from hyperssc_storage.stores.result_store import Result, is_result
 
-from .own_grid import SAME_GRID_PIXELS, STORE_KEY
+from .arguments import as_given
+from .own_grid import NAMES_KEY, SAME_GRID_PIXELS, STORE_KEY
 from .shown_results import BLOCK, ShownResult, write_shown
 
 _TABLES = ("cluster", "spectra", "spread", "wavelength", "band_name")
@@ -23,16 +24,36 @@ _log = logging.getLogger("hyperssc")
 
 
 def store_behind(result: Any) -> Result | None:
-    """The store that is at a path, or that an xarray object came from."""
+    """The store that is at a path; or that an xarray object came from, unless it is gone or replaced."""
     if isinstance(result, str | os.PathLike):
         return Result(os.fspath(result))
     if not hasattr(result, "coords"):
         return None
     location = result.encoding.get("source") if hasattr(result, "data_vars") else None
-    if not isinstance(location, str) or not is_result(location):
-        marks = (each.encoding.get(STORE_KEY) for each in result.coords.variables.values())
-        location = next(filter(None, marks), None) if _holds_labels(result) else None
-    return None if location is None else Result(location)
+    if isinstance(location, str) and is_result(location):
+        stored = Result(location)
+        request = stored.attributes["request"]
+        return stored if result.attrs.get("request", request) == request else None
+    location, fingerprint = _mark(result, STORE_KEY) or (None, None)
+    if (
+        location is not None
+        and is_result(location)
+        and (stored := Result(location)).fingerprint == fingerprint
+    ):
+        return stored
+    return None
+
+
+def with_names(given: Any) -> Any:
+    """`labels` alone get the names of the Dataset that they were taken from."""
+    is_array = hasattr(given, "coords") and hasattr(given, "dims") and not hasattr(given, "data_vars")
+    names = _mark(given, NAMES_KEY) if is_array and "class_names" not in given.attrs else None
+    return given.assign_attrs(class_names=names) if names else as_given(given)
+
+
+def _mark(result: Any, key: str) -> Any:
+    marks = (each.encoding.get(key) for each in result.coords.variables.values())
+    return next(filter(None, marks), None) if _holds_labels(result) else None
 
 
 def _holds_labels(result: Any) -> bool:
@@ -45,7 +66,10 @@ def _holds_labels(result: Any) -> bool:
 def open_model(result: Any) -> Result:
     """The store behind `result`, whatever was done to its maps."""
     if (stored := store_behind(result)) is None:
-        raise InputError("result must be the Dataset that `cluster` returned, or the path of a result store.")
+        raise InputError(
+            "result must be the Dataset that `cluster` returned, or the path of a result store; and its "
+            "store must not have been deleted or replaced since."
+        )
     return stored
 
 
@@ -81,7 +105,7 @@ def as_shown(result: Any, *, listed_only: bool = False) -> Iterator[Result]:
         yield open_model(result)
         return
     stored = store_behind(result)
-    shown = ShownResult.of(result, stored)
+    shown = ShownResult.of(with_names(result), stored)
     lost_confidence = (
         stored and hasattr(result, "data_vars") and "confidence" in stored and "confidence" not in result
     )

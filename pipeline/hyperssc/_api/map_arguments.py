@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from .._driver.label_inputs import open_map
 from .._driver.measuring.maps import Map, map_of, map_of_results, open_whole_map
 from .._driver.result_folders import Results, one_campaign, open_results
-from .arguments import as_given, is_location
-from .held_results import as_shown, open_result, store_behind
+from .arguments import is_location
+from .held_results import as_shown, open_result, store_behind, with_names
 from .own_grid import dataset_of
 
 if TYPE_CHECKING:
@@ -38,12 +38,7 @@ def opened_map(result: Any) -> Iterator[Map]:
             grid = replace(land_cover.scenes[0].grid, coordinates=open_map(result)[1].coordinates)
             yield replace(land_cover, scenes=(replace(land_cover.scenes[0], grid=grid),))
     else:
-        land_cover = open_whole_map(as_given(result))
-        if names := getattr(result, "attrs", {}).get("class_names"):  # As from `predict`.
-            (scene,) = land_cover.scenes
-            labels = replace(scene.labels, class_names={int(number): name for number, name in names.items()})
-            land_cover = replace(land_cover, scenes=(replace(scene, labels=labels),))
-        yield land_cover
+        yield open_whole_map(with_names(result))
 
 
 def as_datasets(results: Results, given: Any) -> "xarray.Dataset | dict[str, xarray.Dataset]":

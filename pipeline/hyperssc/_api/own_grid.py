@@ -17,7 +17,7 @@ from hyperssc_storage.stores.result_store import Result
 if TYPE_CHECKING:
     import xarray
 
-STORE_KEY = "hyperssc_result"
+STORE_KEY, NAMES_KEY = "hyperssc_result", "hyperssc_names"
 """In the encoding of a result's coordinates, which outlasts `where` and the choice of a variable."""
 SAME_GRID_PIXELS = 0.01
 _NOT_OF_THE_GRID = ("mask", "bad_band", "band_name", BAND_NODATA, *BAND_VARIABLES.values(), *MAP_POSITIONS)
@@ -29,9 +29,7 @@ def dataset_of(
     """A result as the functions return it: on the grid of `cube`, if that is an xarray object."""
     dataset = _placed(result.to_xarray(), result.georeference, *_own_grid(cube, source, options))
     dataset.encoding["source"] = result.store.location
-    for coordinate in dataset.coords.variables.values():
-        coordinate.encoding[STORE_KEY] = result.store.location
-    return dataset
+    return _marked(dataset, {STORE_KEY: (result.store.location, result.fingerprint)})
 
 
 def on_own_grid(
@@ -44,7 +42,13 @@ def on_own_grid(
         maps = maps.assign(
             {name: each.assign_attrs(grid_mapping="spatial_ref") for name, each in maps.items()}
         )
-    return _placed(maps, source.georeference, *_own_grid(cube, source, options))
+    return _marked(_placed(maps, source.georeference, *_own_grid(cube, source, options)), {})
+
+
+def _marked(maps: "xarray.Dataset", marks: dict[str, Any]) -> "xarray.Dataset":
+    for coordinate in maps.coords.variables.values():
+        coordinate.encoding |= {**marks, NAMES_KEY: maps.attrs.get("class_names")}
+    return maps
 
 
 def georeference_of_map(labels: "xarray.DataArray") -> Georeference:

@@ -19,7 +19,7 @@ from .arguments import (
     temporary_store,
     whole_number,
 )
-from .held_results import as_shown, open_model, open_result, store_behind
+from .held_results import as_shown, open_model, open_result, store_behind, with_names
 from .map_arguments import as_datasets, opened_results
 
 if TYPE_CHECKING:
@@ -240,7 +240,7 @@ def report(
     write_reports(
         opened_results(result),
         os.fspath(output),
-        truth=as_given(truth),
+        truth=with_names(truth),
         class_field=class_field,
         points=path_of(points, "points"),
         overwrite=overwrite,

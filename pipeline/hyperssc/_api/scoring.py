@@ -5,6 +5,7 @@ from typing import Any
 
 from .._driver.measuring import scoring
 from .arguments import as_given, names_arguments
+from .held_results import with_names
 from .map_arguments import opened_map
 
 
@@ -62,9 +63,9 @@ def score(
             against = stack.enter_context(opened_map(against))
         return scoring.score(
             stack.enter_context(opened_map(result)),
-            as_given(truth),
+            with_names(truth),
             ignore=as_given(ignore),
-            against=as_given(against),
+            against=with_names(against),
             match=match,
             class_field=class_field,
         )

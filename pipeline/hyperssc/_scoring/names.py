@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from hyperssc_storage.core.source import LabelRaster
-from hyperssc_storage.exports.names import printable
+from hyperssc_storage.exports.names import in_header, printable
 from hyperssc_storage.labels.classes import class_key
 
 ARROW = " → "
@@ -30,7 +30,7 @@ def class_keys(numbers: Iterable[int], names: Names, other_names: Names) -> list
     by_name = has_names(other_names)
 
     def key_of(number: int) -> str | int:
-        key = class_key(names.get(number, ""))
+        key = class_key(in_header(names.get(number, "")))  # So that an ENVI export equals its result.
         if digits := _NUMBER.fullmatch(key):
             return int(digits[1])
         return re.sub(r" ?(?:->|→) ?", ARROW, key) if key and by_name else number

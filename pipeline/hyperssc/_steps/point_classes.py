@@ -24,14 +24,14 @@ _LEAST_SUPERPIXELS_A_CLUSTER = 3
 
 
 @dataclass(frozen=True)
-class Superpixels:
+class PointSuperpixels:
     numbers: np.ndarray
     """Each point's superpixel, from 0."""
     classes: np.ndarray
     """Each point's known class, or else its superpixel's commonest; 0 if there is none. Int32."""
 
     @classmethod
-    def single(cls, count: int) -> "Superpixels":
+    def single(cls, count: int) -> "PointSuperpixels":
         """All of `count` points in one, without labels."""
         return cls(np.zeros(count, np.int64), np.zeros(count, np.int32))
 
@@ -46,11 +46,11 @@ def superpixel_size(job: Job, points: int) -> float:
     return points / (count or max(round(by_area), _LEAST_SUPERPIXELS_A_CLUSTER * job.n_clusters))
 
 
-def segment_points(job: Job, points: Points) -> Output[Superpixels]:
+def segment_points(job: Job, points: Points) -> Output[PointSuperpixels]:
     on_lattice = job.settings.sample == "grid"
     spacing = 1.0 if on_lattice else job.settings.keep**-0.5
     segment = partial(_segment, points.stored, on_lattice, superpixel_size(job, points.count), spacing)
-    return job.stages.once("superpixels", segment, Superpixels)
+    return job.stages.once("superpixels", segment, PointSuperpixels)
 
 
 def exclusion_weights(point_classes: np.ndarray, atom_classes: np.ndarray) -> np.ndarray:
@@ -91,11 +91,11 @@ def point_outcome(job: Job, points: Points, clusters: Output[Clusters], figures:
     return Outcome(point_painter(job, points, clusters), job.n_clusters, figures, previewed=True)
 
 
-def _segment(points: Output[PointArrays], on_lattice: bool, size: float, spacing: float) -> Superpixels:
+def _segment(points: Output[PointArrays], on_lattice: bool, size: float, spacing: float) -> PointSuperpixels:
     stored = points.load()
     places = stored.cells if on_lattice else stored.pixels
     numbers = entropy_rate_superpixels(stored.spectra, places, size, spacing)
-    return Superpixels(numbers, spread_by_majority(stored.known, numbers))
+    return PointSuperpixels(numbers, spread_by_majority(stored.known, numbers))
 
 
 def _name_clusters(

@@ -122,6 +122,12 @@ def check_export_path(
             if len(existing) < len(paths) or not is_edited(paths):
                 return
             otherwise = "has been edited since hyperssc wrote it"
+        elif (
+            suffix_of(location) == ".hdr"
+            and location in existing
+            and spectral_library.is_our_header(location)
+        ):
+            otherwise = "is the header of a spectral library"
     except InputError:
         raise
     except Exception as error:  # Every file system has exceptions of its own.

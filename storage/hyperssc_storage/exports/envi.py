@@ -9,14 +9,13 @@ from ..core.errors import InputError
 from ..core.georeference import Georeference, crs_name, rasterio_crs, same_system
 from ..formats.envi import UNUSED_CLASS
 from .class_map import ClassMap
-from .names import printable
+from .names import in_header
 from .sidecars import sidecars_of
 from .signatures import BLANK_SIGNATURE
 from .staging import Staging
 
 _START = "ENVI\ndescription = {Land-cover map written by hyperssc}\n"
 # The format has no escapes, so its separators become the nearest harmless signs.
-_SEPARATORS = str.maketrans(",{}", ";()")
 
 
 def is_ours(location: str) -> bool:
@@ -63,8 +62,7 @@ def _header(class_map: ClassMap) -> str:
 
 
 def header_name(name: str, number: int) -> str:
-    """A line that begins with a semicolon would be a comment."""
-    return printable(name).translate(_SEPARATORS).lstrip("; ") or f"Cluster {number}"
+    return in_header(name) or f"Cluster {number}"
 
 
 def one_a_line(items: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """A result as a CF NetCDF-4 file: its maps, and the size, name and spectrum of each cluster."""
 
+import json
 import re
 import warnings
 from dataclasses import dataclass
@@ -94,6 +95,7 @@ def _write_maps(file: Any, class_map: ClassMap, result: Result, tie: dict[str, s
         nodata=np.uint16(0),
         flag_values=np.array(class_map.classes, np.uint16),
         flag_meanings=" ".join(re.sub(r"[^\w.+@-]+", "_", name) for name in class_map.names.values()),
+        class_names=json.dumps(class_map.names),  # CF's own names may hold no space or comma.
         **tie,
     )
     confidence, bits = None, _confidence_bits(result)

@@ -15,14 +15,14 @@ _START = "ENVI\ndescription = {Mean spectra written by hyperssc}\n"
 def header_of(library: str) -> str:
     """NAME.hdr, unless a map or a cube has that name: then NAME.sli.hdr, which ENVI finds too."""
     usual, longer = library[: -len(".sli")] + ".hdr", library + ".hdr"
-    return longer if is_file(longer) or (is_file(usual) and not _is_our_header(usual)) else usual
+    return longer if is_file(longer) or (is_file(usual) and not is_our_header(usual)) else usual
 
 
 def is_ours(location: str) -> bool:
-    return is_file(header := header_of(location)) and _is_our_header(header)
+    return is_file(header := header_of(location)) and is_our_header(header)
 
 
-def _is_our_header(header: str) -> bool:
+def is_our_header(header: str) -> bool:
     return read_bytes(header, 0, len(_START)) == _START.encode()
 
 

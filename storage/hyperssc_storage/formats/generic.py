@@ -1,5 +1,6 @@
 """Choose the image among a file's arrays, and understand it by CF and other common conventions."""
 
+import json
 import posixpath
 import re
 from collections.abc import Mapping
@@ -246,7 +247,7 @@ def conventional_metadata(
         "wavelengths_nm": to_nanometres(wavelengths, bands, unit)
         or wavelengths_in_names(_names_in_attributes(variable), bands),
         "bad_bands": flagged_bad(_band_list(catalogue, variable, _GOOD_BANDS, (bands,))[0], bands),
-        "class_names": _flag_meanings(attributes),
+        "class_names": _names_by_number(attributes) or _flag_meanings(attributes),
         **_own_band_coordinates(catalogue, bands),
     }
 
@@ -301,6 +302,16 @@ def _band_list(
         if values is not None and values.size in lengths:
             return values, attributes
     return None, {}
+
+
+def _names_by_number(attributes: Mapping[str, Any]) -> dict[int, str]:
+    """A result's `class_names`, which a file holds as JSON."""
+    names: Any = attributes.get("class_names", {})
+    try:
+        names = json.loads(names) if isinstance(names, str | bytes) else names
+        return {int(number): str(name) for number, name in names.items() if int(number) > 0}
+    except (AttributeError, ValueError):
+        return {}
 
 
 def _flag_meanings(attributes: Mapping[str, Any]) -> dict[int, str]:

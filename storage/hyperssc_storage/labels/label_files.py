@@ -79,7 +79,9 @@ def class_array(given: Any, name: str) -> Any:
         images = [key for key, values in given.data_vars.items() if values.ndim > 1]
         if "labels" not in images and len(images) != 1:
             raise InputError(f"The {name} Dataset has the images {images}. Give the one of class numbers.")
+        names = given.attrs.get("class_names")
         given = given["labels" if "labels" in images else images[0]]
+        given = given.assign_attrs(class_names=names) if names and "labels" in images else given
     if getattr(given, "ndim", 0) == 3 and hasattr(given, "dims") and given.shape[0] == 1 < given.shape[2]:
         given = given[0]  # As rioxarray opens a file.
     if getattr(given, "ndim", 0) == 3 and given.shape[2] == 1:  # As `open_cube` does.

@@ -58,6 +58,17 @@ def test_a_library_keeps_a_header_of_its_name_and_a_users_edit(survey, tmp_path)
         hyperssc.export(survey[0] / "map.zarr", tmp_path / "scene.sli")
 
 
+def test_a_map_does_not_take_the_header_of_a_library_unasked(survey, tmp_path):
+    hyperssc.export(survey[0] / "map.zarr", tmp_path / "map.sli")
+    with pytest.raises(ValueError, match="header of a spectral library"):
+        hyperssc.export(survey[0] / "map.zarr", tmp_path / "map.hdr")
+
+
+def test_an_envi_export_has_the_classes_of_its_result(named_maps, tmp_path):
+    hyperssc.export(named_maps / "west.zarr", tmp_path / "map.hdr")
+    assert hyperssc.score(named_maps / "west.zarr", tmp_path / "map.hdr")["oa"] == 1
+
+
 def test_polygons_share_a_layer(named_maps, tmp_path):
     hyperssc.export(named_maps, tmp_path / "map.gpkg")
     _, _, outlines, (classes, hectares, scenes) = pyogrio.raw.read(
@@ -67,12 +78,17 @@ def test_polygons_share_a_layer(named_maps, tmp_path):
     assert ((shapely.bounds(shapely.from_wkb(outlines))[:, 0] < 500_900) == (scenes == "west")).all()
 
 
-def test_the_report_sums_up_and_links_to_each_scene(survey, named_maps, tmp_path):
+def test_the_report_sums_up_and_links_to_each_scene(survey, named_maps, tmp_path, caplog):
     truth = survey[1] * (np.arange(60) < 20).astype("u1")
     path = write_raster(
         tmp_path / "t.tif", truth, crs="EPSG:32611", transform=(30, 0, 500_000, 0, -30, 4_100_000)
     )
     assert hyperssc.score(survey[0] / "maps", path)["pixels"] == 800
+    west = write_raster(
+        tmp_path / "w.tif", truth[:, :30], crs="EPSG:32611", transform=(30, 0, 500_000, 0, -30, 4_100_000)
+    )
+    hyperssc.score(survey[0] / "maps", west)
+    assert "Only 1 of the 2 scenes are scored" in caplog.text and "'east'" in caplog.text
     points = hyperssc.sample(named_maps, 60)
     points[points.scene == "east"].to_csv(tmp_path / "points.csv", index=False)
     hyperssc.report(named_maps, tmp_path / "report.html", truth=path, points=tmp_path / "points.csv")

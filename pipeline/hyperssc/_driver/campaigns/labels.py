@@ -17,6 +17,7 @@ from hyperssc_storage.core.windows import Window
 from hyperssc_storage.inputs.listing import files_named_after, is_plain_folder
 from hyperssc_storage.labels.alignment import Misplaced
 from hyperssc_storage.labels.grid import SceneGrid
+from hyperssc_storage.labels.text import listed
 
 from ..label_inputs import Gridded, grid_of, is_array, open_beside
 from .joint_scene import CampaignLayout
@@ -40,6 +41,13 @@ def open_campaign_labels(
             "%d of the %d scenes have labels; the others take their classes from those.",
             len(known),
             len(grids),
+        )
+    if len(known) < len(grids) and role == "truth":
+        logging.getLogger("hyperssc").warning(
+            "Only %d of the %d scenes are scored. The truth misses, or is not on the grid of, %s.",
+            len(known),
+            len(grids),
+            listed([stem for stem in grids if stem not in known]),
         )
     return known
 

@@ -12,7 +12,7 @@ from ..sampling_advice import plan_with_advice
 from ..settings import USUAL_ATOMS
 from .all_pixels import AllPixels, plan_all_pixels
 from .model import Columns, PixelModel, Regulariser
-from .sampled import SampledAtoms, plan_sampled_atoms
+from .sampled import SampledDictionary, plan_sampled_atoms
 
 __all__ = ["Columns", "PixelModel", "Regulariser", "choose_dictionary", "plan_pixel_model"]
 
@@ -33,7 +33,7 @@ class Dictionary(Protocol[_Superpixels]):
 
 
 def choose_dictionary(job: Job) -> Dictionary:
-    return SampledAtoms(job) if job.settings.atoms else AllPixels(job)
+    return SampledDictionary(job) if job.settings.atoms else AllPixels(job)
 
 
 def plan_pixel_model(model: PixelModel | None, problem: Problem, resources: Resources) -> Plan:

@@ -15,7 +15,7 @@ from ..admm.engine import Coding, solve_and_cut
 from ..admm.layout import BlockLayout, plan_admm
 from ..exact_coding import code_and_cut_exactly, plan_exact
 from ..job import Job, Outcome, Problem
-from ..point_classes import Superpixels, exclusion_weights, point_outcome, segment_points
+from ..point_classes import PointSuperpixels, exclusion_weights, point_outcome, segment_points
 from ..points import PointArrays, expected_points, gather_points
 from ..settings import Settings
 from .model import Columns, PixelModel, arrange_columns
@@ -27,10 +27,10 @@ class AllPixels:
     def __init__(self, job: Job) -> None:
         self._job, self._points = job, gather_points(job)
 
-    def segment(self) -> Output[Superpixels]:
+    def segment(self) -> Output[PointSuperpixels]:
         return segment_points(self._job, self._points)
 
-    def code_and_cut(self, model: PixelModel, superpixels: Output[Superpixels] | None) -> Outcome:
+    def code_and_cut(self, model: PixelModel, superpixels: Output[PointSuperpixels] | None) -> Outcome:
         job, parameters = self._job, self._job.settings.parameters
         prepare = partial(_prepare, model, self._points.stored, superpixels, job.settings)
         prepared = job.stages.once("code.model", prepare, _Prepared)
@@ -41,7 +41,7 @@ class AllPixels:
         figures |= {"lambda": weights.lam / job.scene.unit**2, "rho": weights.rho}
         return point_outcome(job, self._points, clusters, figures)
 
-    def code_exactly_and_cut(self, superpixels: Output[Superpixels] | None) -> Outcome:
+    def code_exactly_and_cut(self, superpixels: Output[PointSuperpixels] | None) -> Outcome:
         job, points = self._job, self._points
         weights = None if superpixels is None else partial(_forbid_other_classes, superpixels)
         beta = job.settings.parameters["beta"]
@@ -81,12 +81,12 @@ class _Prepared:
 def _prepare(
     model: PixelModel,
     points: Output[PointArrays],
-    superpixels: Output[Superpixels] | None,
+    superpixels: Output[PointSuperpixels] | None,
     settings: Settings,
 ) -> _Prepared:
     stored = points.load()
     spectra, count = stored.spectra, len(stored.spectra)
-    groups = Superpixels.single(count) if superpixels is None else superpixels.load()
+    groups = PointSuperpixels.single(count) if superpixels is None else superpixels.load()
     basis, squares = affine_basis(spectra)
     lam = settings.parameters["beta"] / coherence(spectra)
     rho = settings.parameters["rho"] or count / model.points_a_rho
@@ -121,7 +121,7 @@ def _weights(stored: Output[_Prepared]) -> _Weights:
 
 
 def _forbid_other_classes(
-    superpixels: Output[Superpixels], points: PointArrays, columns: slice
+    superpixels: Output[PointSuperpixels], points: PointArrays, columns: slice
 ) -> np.ndarray:
     classes = superpixels.load().classes
     return exclusion_weights(classes[columns], classes)

@@ -25,7 +25,7 @@ from .windows import Pieces
 _FLOPS = 6e10
 
 
-class SampledAtoms:
+class SampledDictionary:
     """A `Dictionary`."""
 
     def __init__(self, job: Job) -> None:
