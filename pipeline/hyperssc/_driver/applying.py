@@ -54,7 +54,7 @@ def request_to_apply(
     result: Result, applied: AppliedModel, source: Source, command: list[str], reading: dict[str, Any] | None
 ) -> Request:
     attributes, bands = result.attributes, applied.model.bands
-    source = match_bands(result, source, bands, keep_fill=bool(reading and "keep_fill" in reading["options"]))
+    source = match_bands(result, source, bands)
     method = method_named(attributes["method"])
     settings = Settings(method, attributes["n_clusters"], attributes["parameters"], attributes["seed"])
     return Request(source, settings, applied=applied, command=command, reading=reading)

@@ -29,8 +29,8 @@ _SUSPECT_RATIO = 30
 _FAR_IN_LENGTHS, _FAR_IN_SPREADS = 0.35, 4
 
 
-def match_bands(result: Result, source: Source, used: np.ndarray, *, keep_fill: bool = False) -> Source:
-    """`source` as the model of `result` reads it. `used` are the model's bands; `keep_fill` is the user's."""
+def match_bands(result: Result, source: Source, used: np.ndarray) -> Source:
+    """`source` as the model of `result` reads it. `used` are the model's bands."""
     spectra, wavelengths = result.values("spectra"), result.wavelengths_nm
     ours = BandList(
         spectra.shape[1], result.band_names, None if wavelengths is None else wavelengths.tolist()
@@ -51,11 +51,7 @@ def match_bands(result: Result, source: Source, used: np.ndarray, *, keep_fill: 
     source = in_band_order(with_named_bands(source, places.values()), places, ours)
     if ruled_out := sorted(set(places) & set(source.bad_bands)):
         raise lacking_bands(source, ruled_out)
-    if not source.is_product or not _predates_products(result):
-        return source
-    if not keep_fill:  # Fill was then guessed in products too.
-        source = replace(source, keep_fill=False, fingerprint=digest(source.fingerprint, "guessed fill"))
-    return _as_it_was_read(source, spectra)
+    return _as_it_was_read(source, spectra) if source.is_product and _predates_products(result) else source
 
 
 def _predates_products(result: Result) -> bool:
@@ -68,6 +64,7 @@ def _predates_products(result: Result) -> bool:
 
 def _as_it_was_read(source: Source, spectra: np.ndarray) -> Source:
     """A product for a model from before its metadata and its quality layer were read."""
+    source = replace(source, is_product=False)  # Fill is guessed as in any file.
     if source.mask is not source.user_mask:
         source = replace(source, mask=source.user_mask, map_mask=source.mask)
     scaled = source.product_scaled_bands

@@ -24,6 +24,9 @@ def find_fill_spectra(source: Source, stored: np.ndarray, rim: Rim, bands: list[
         known = any(equal_spectra(fill[bands], spectrum) for fill in fills)
         if known or (is_missing(pixel, source) | (pixel == 0))[bands].all():
             continue
+        # A product's fill is declared, though lossy coding may spoil some bands. The rest is saturated cloud.
+        if source.is_product and source.dtype.kind != "f" and not is_missing(pixel, source)[bands].any():
+            continue
         same = equal_spectra(values, spectrum)
         repeats = max(int(same.sum()), int(equal_spectra(patch[:, bands], spectrum).sum()))
         corners = int(equal_spectra(rim.pixels[:4, bands], spectrum).sum())

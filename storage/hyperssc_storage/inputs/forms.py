@@ -57,7 +57,7 @@ def with_common_bands(files: Sequence[Source], options: ReadOptions) -> tuple[li
             ordered = _in_one_order([as_part(file, choice) for file in files])
             options = replace(options, bands=None, drop_bands=None)
     if isinstance(ordered, _Difference):
-        raise _fitting_no_form(other_cells, ordered)
+        raise _fitting_no_form(None if all(file.is_product for file in files) else other_cells, ordered)
     if other_cells and all(file.shape[2] == 1 for file in files):
         _refuse_bands_on_several_grids(files, other_cells)
     return ordered, options

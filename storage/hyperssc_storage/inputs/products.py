@@ -132,7 +132,6 @@ def _described(band: BandFile, source: Source, calibration: Calibration, is_used
         source,
         band_names=names,
         is_product=True,
-        keep_fill=source.dtype.kind != "f",  # Its fill is declared. What repeats is saturated cloud or snow.
         ancillary_bands={} if is_used else dict(enumerate(names)),
         fingerprint=digest(source.fingerprint, source.gains, source.offsets, source.nodata, is_used),
     )

@@ -236,6 +236,11 @@ def test_products_out_of_date_order_are_pointed_out(tmp_path):
     assert "order of date" not in " ".join(opened(tmp_path).notes)
 
 
+def test_the_fill_of_a_real_product_is_no_gap_though_lossy_coding_spoilt_it(real_data):
+    _, _, valid = screened(opened(one(real_data, "products/*.zip"), gaps="fill"))
+    assert 0.7 < valid.mean() < 0.8
+
+
 def test_a_campaign_at_another_resolution_reads_each_product_as_it_is_read_alone(tmp_path):
     products = [write_landsat(tmp_path, date=date) for date in ("20210503", "20210519")]
     scenes = open_inputs(products, ReadOptions(resolution=60), apart=True).scenes
