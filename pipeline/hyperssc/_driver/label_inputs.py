@@ -6,7 +6,6 @@ What is `given` may be a path, a URL, an array, a result's Dataset, a GeoDataFra
 import logging
 import os
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hyperssc_storage.core.source import LabelRaster, Source
@@ -36,14 +35,7 @@ def open_map(given: Any) -> tuple[LabelRaster, SceneGrid]:
 
     source = read_given(class_array(given, "result"), None, "map")
     assert isinstance(source, Source)
-    labels, grid = raster_labels(source, "map", None), SceneGrid.of(source)
-    # Only the store knows a result's window and a swath's lookup table.
-    if _is_store(store := getattr(given, "encoding", {}).get("source")):
-        stored = grid_of(Result(store))
-        is_whole = stored.shape == grid.shape and stored.georeference.transform == grid.georeference.transform
-        if is_whole:
-            grid = replace(stored, coordinates=grid.coordinates)
-    return labels, grid
+    return raster_labels(source, "map", None), SceneGrid.of(source)
 
 
 def open_known_labels(given: Any, source: Source, *, class_field: str | None = None) -> LabelRaster:
