@@ -55,7 +55,8 @@ def export_labels(
     location = absolute(destination)
     write = _format_of(location).write_map
     if write is None:
-        raise InputError(f"A map cannot be written to {redact(location)}. Use {', '.join(MAP_SUFFIXES)}.")
+        endings = ", ".join(suffix for suffix, kind in FORMATS.items() if kind.write_map)
+        raise InputError(f"A map cannot be written to {redact(location)}. Use {endings}.")
     class_map = class_map_of(labels, classes, ortho, colours or {})
     with staged(location) as staging:
         write(class_map, staging)

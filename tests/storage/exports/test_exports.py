@@ -15,10 +15,12 @@ from hyperssc_storage.core.errors import InputError, RunError
 from hyperssc_storage.core.georeference import Georeference
 from hyperssc_storage.core.palette import palette
 from hyperssc_storage.core.source import LabelRaster
-from hyperssc_storage.exports import MAP_SUFFIXES, check_export_path, export_labels, export_spectra
+from hyperssc_storage.exports import FORMATS, check_export_path, export_labels, export_spectra
 from hyperssc_storage.labels.label_files import labels_from_array, open_labels
 from sample_files import NORTH_UP, ROTATED, UTM, random_cube, read_all, write_envi, write_npy, write_raster
 
+# NetCDF holds a whole result, and is tested with one.
+LABEL_SUFFIXES = [suffix for suffix, kind in FORMATS.items() if kind.write_map]
 MAP = random_cube((300, 21), "i4") % 4
 CUSTOM = rasterio.CRS.from_proj4("+proj=laea +lat_0=12 +lon_0=34 +datum=WGS84 +units=m").to_wkt()
 
@@ -70,7 +72,7 @@ def test_a_sheared_grid_goes_to_geotiff_only(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("suffix", [suffix for suffix in MAP_SUFFIXES if suffix != ".gpkg"])
+@pytest.mark.parametrize("suffix", [suffix for suffix in LABEL_SUFFIXES if suffix != ".gpkg"])
 @pytest.mark.parametrize("highest", [3, 65535])
 def test_maps_without_georeference_and_with_high_class_numbers(tmp_path, suffix, highest):
     values, path = np.where(MAP == 3, highest, MAP), tmp_path / f"map{suffix}"
@@ -166,7 +168,7 @@ def files_no_larger_than(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
-@pytest.mark.parametrize("suffix", MAP_SUFFIXES)
+@pytest.mark.parametrize("suffix", LABEL_SUFFIXES)
 def test_a_full_disk_leaves_the_earlier_map_as_it_was(tmp_path, suffix):
     export_labels(labelled(), tmp_path / f"map{suffix}", classes=[1, 2, 3])
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}

@@ -128,8 +128,8 @@ def _faults(arrays: Arrays, source_bands: int) -> Iterator[tuple[str, str]]:
             yield name, f"must hold whole numbers from {low} to {high}"
         if name in ("bands", "numbers") and len(np.unique(values)) < len(values):
             yield name, "repeats a number"
-    for name, high in (("principal", 1), ("trust", 1), ("smoothness", np.inf)):
-        if name in arrays and not 0 <= arrays[name].min() <= arrays[name].max() <= high:
+    for name, most in (("principal", 1), ("trust", 1), ("smoothness", np.inf)):
+        if name in arrays and not 0 <= arrays[name].min() <= arrays[name].max() <= most:
             yield name, "is out of range"
     if arrays["unit"] <= 0:
         yield "unit", "is not positive"
