@@ -8,7 +8,7 @@ import numpy as np
 
 from ..reduce.nearest import squared_distances
 
-_HARMLESS_TREND = 2.3
+_HARMLESS_TREND = 2.5
 # From object to touching object. An atom is so judged by its surroundings, and not by its own few borders.
 _WALK = 8
 # Smoothness is 1 where the squared steps between objects are this share of the scene's mean.
@@ -19,7 +19,7 @@ _LEAST_STEP = 1e-3
 
 
 def trust_under(trend: float) -> float:
-    return (_HARMLESS_TREND / max(trend, _HARMLESS_TREND)) ** 5
+    return (_HARMLESS_TREND / max(trend, _HARMLESS_TREND)) ** 6
 
 
 def smoothness_of(spectra: np.ndarray, borders: np.ndarray) -> np.ndarray:
