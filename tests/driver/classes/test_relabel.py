@@ -58,7 +58,7 @@ def test_a_split_parts_two_materials_and_leaves_the_other_clusters(fields, clien
     mixed = mixed_cluster(old, truth)
     new = hyperssc.relabel(folder / "map.zarr", split={mixed: 2}, table={mixed: "crop"}, client=client)
     np.testing.assert_array_equal(np.where(new.labels == 4, mixed, new.labels), old)
-    assert hyperssc.score(new, truth)["oa"] > 0.97 > 0.85 > hyperssc.score(old, truth)["oa"]
+    assert hyperssc.score(new, truth, match="best")["oa"] > 0.97 > 0.85 > hyperssc.score(old, truth)["oa"]
     assert new.attrs["class_names"] == {str(mixed): "crop", "4": "crop 2"}
     assert new.pixels.sel(cluster=mixed) >= new.pixels.sel(cluster=4)
     assert_describes(new, cube, 1e-6)
