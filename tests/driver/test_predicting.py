@@ -52,8 +52,9 @@ def test_it_equals_apply_in_any_chunks_and_computes_nothing_until_asked(result, 
     assert_same(predicted, applied)
 
 
-def test_stripes_and_a_large_scene_of_few_bands_leave_no_trace(result, cube, client, monkeypatch):
-    monkeypatch.setattr(lazy_map, "_STRIPE_CHUNKS", 1)
+def test_squares_and_a_large_scene_of_few_bands_leave_no_trace(result, cube, client, monkeypatch):
+    monkeypatch.setattr(lazy_map, "_SQUARE_CHUNKS", 1)
+    monkeypatch.setattr(lazy_map, "_SQUARE_SIDE", 1)
     monkeypatch.setattr(features, "_FULL_PRECISION_PIXELS", 1000)
     wide = np.concatenate([cube, cube[:, 200:]], axis=1)
     predicted = predict(result, dask.array.from_array(wide, (128, 128, -1)))

@@ -21,8 +21,9 @@ def predict(result: "xarray.Dataset | Location", cube: Any) -> "xarray.Dataset":
 
     The labels are those of `apply`, however the cube is chunked. If the cube is lazy, nothing is read until
     you compute. One task then surveys some two dozen chunks for undeclared fill, and after that only the
-    chunks under and beside the part that you asked for are read. Compute or write both variables together,
-    or the work is done twice.
+    chunks under and beside the part that you asked for are read. Memory holds up to a square of 3,072 pixels
+    or six chunks a side, and the chunks between squares are computed again. Compute or write both variables
+    together, or the work is done twice.
 
     Parameters
     ----------

@@ -29,17 +29,20 @@ def computed_after(array: Any, first: Any) -> Any:
     name = f"{key_split(array.name)}-{token}"
     keys = {key: (f"{key_split(key)}-for-{token}", number) for number, key in enumerate(graph)}
     keys |= {(array.name, *place): (name, *place) for place in np.ndindex(array.numblocks)}
-    tasks: dict[Any, Any] = {}
+    # Dask orders tasks by the roots that they share. Without one of its own, the array would be computed
+    # side by side with the others that wait for `first`.
+    root = f"root-{token}"
+    tasks: dict[Any, Any] = {root: Task(root, int)}
     for key, task in graph.items():
         if task.dependencies:
             tasks[keys[key]] = task.substitute({each: keys[each] for each in task.dependencies}, keys[key])
         else:
-            tasks[keys[key]] = Task(keys[key], _first_of, task, TaskRef(first.key))
+            tasks[keys[key]] = Task(keys[key], _first_of, task, TaskRef(first.key), TaskRef(root))
     layers = HighLevelGraph.from_collections(name, tasks, [first])
     return dask.array.Array(layers, name, array.chunks, meta=array._meta)
 
 
-def _first_of(value: Any, _: Any) -> Any:
+def _first_of(value: Any, *_: Any) -> Any:
     return value
 
 

@@ -38,9 +38,9 @@ from .objects import WIDEST_HALO
 
 _LARGEST_BLOCK_SIDE = 1024
 _LARGEST_BLOCK_BYTES = 128 << 20
-# A block is held until its neighbours are read. Stripes of so many chunks, each read on its own, keep that
-# to a short row of blocks however wide the scene is. Only the chunks along their edges are computed twice.
-_STRIPE_CHUNKS = 8
+# A block is held until its neighbours are read. Squares that are each read on their own bound that, however
+# large the scene is. Chunks along their edges are computed again, so a square has at least so many a side.
+_SQUARE_SIDE, _SQUARE_CHUNKS = 3072, 6
 
 
 def predicted_maps(model: Model, source: Source, conform: Callable[[Survey], Survey]) -> tuple[Any, Any]:
@@ -50,23 +50,21 @@ def predicted_maps(model: Model, source: Source, conform: Callable[[Survey], Sur
     scene, shared = dask.delayed(survey, name="survey")(), dask.delayed(model, traverse=False)
     blank = _blank_pixel(source, model)
 
-    row_side, column_side = _block_shape(values)
-    rows, columns = _edges(source.shape[0], row_side), _edges(source.shape[1], column_side)
-    together = -(-_STRIPE_CHUNKS * max(column_side, values.chunksize[1]) // column_side)
-    stripes = []
-    for first in range(0, len(columns) - 1, together):
-        own = columns[first : first + together + 1]
-        # With a column of tiles on either side, which give the halo.
-        edges = sorted({max(own[0] - TILE_SIZE, 0), *own, _next_edge(own[-1], source.shape[1])})
-        arrays = [array[:, edges[0] : edges[-1]] for array in (values, mask) if array is not None]
-        chunks = tuple(np.diff(rows).tolist()), tuple(np.diff(edges).tolist()), -1
-        # The chunks wait for the survey, or they would pile up in memory meanwhile.
-        blocks = [
-            computed_after(array.rechunk(chunks[: array.ndim], method="tasks"), scene) for array in arrays
-        ]
-        painted = _paint_stripe(scene, shared, blank, source.fill_gaps, blocks, rows, edges)
-        stripes.append(painted[:, own[0] - edges[0] : own[-1] - edges[0]])
-    both = dask.array.concatenate(stripes, axis=1)
+    down, across, squares = _spans(values, 0), _spans(values, 1), list[list[Any]]()
+    for own_rows, rows in down:
+        squares.append([])
+        for own_columns, columns in across:
+            square = Window(rows[0], rows[-1], columns[0], columns[-1])
+            chunks = tuple(np.diff(rows).tolist()), tuple(np.diff(columns).tolist()), -1
+            # The chunks wait for the survey, or they would pile up in memory meanwhile.
+            blocks = [
+                computed_after(array[square.slices].rechunk(chunks[: array.ndim], method="tasks"), scene)
+                for array in (values, mask)
+                if array is not None
+            ]
+            painted = _paint_square(scene, shared, blank, source.fill_gaps, blocks, _Places(rows, columns))
+            squares[-1].append([painted[own_rows, own_columns]])
+    both = dask.array.block(squares)
     labels, confidence = both[..., 0].astype(np.uint16), both[..., 1]
     if (shown := lazy_mask(replace(source, mask=source.map_mask))) is not None:
         shown = computed_after(shown.rechunk(labels.chunks, method="tasks"), scene)
@@ -74,14 +72,8 @@ def predicted_maps(model: Model, source: Source, conform: Callable[[Survey], Sur
     return labels, confidence
 
 
-def _paint_stripe(
-    scene: Any,
-    model: Any,
-    blank: np.ndarray,
-    has_gaps: bool,
-    blocks: list[Any],
-    rows: list[int],
-    columns: list[int],
+def _paint_square(
+    scene: Any, model: Any, blank: np.ndarray, has_gaps: bool, blocks: list[Any], places: "_Places"
 ) -> Any:
     """(y, x, 2): labels and confidence."""
     values, mask = blocks[0], blocks[1][..., None] if blocks[1:] else None
@@ -94,12 +86,11 @@ def _paint_stripe(
     depth = {axis: WIDEST_HALO if kept.numblocks[axis] > 1 else 0 for axis in (0, 1)}
     around = dask.array.overlap.overlap(kept, {**depth, 2: 0}, boundary="none", allow_rechunk=False)
     completeness = mapped(_completeness, values, scene, like=np.empty(1, np.float32)) if has_gaps else None
-    places = _Places(rows, columns)
     return mapped(_paint_block, around, completeness, scene, model, places, like=np.empty(2, np.float32))
 
 
 class _Places:
-    """Where the blocks of a stripe lie in the scene."""
+    """Where the blocks of a square lie in the scene."""
 
     def __init__(self, rows: list[int], columns: list[int]) -> None:
         self._rows, self._columns = rows, columns
@@ -107,8 +98,8 @@ class _Places:
     def block(self, row: int, column: int) -> tuple[Window, Window]:
         """The block, and the block with its halo."""
         block = Window(*self._rows[row : row + 2], *self._columns[column : column + 2])
-        stripe = Window(0, self._rows[-1], self._columns[0], self._columns[-1])
-        return block, block.pad(WIDEST_HALO, (stripe.bottom, stripe.right)).intersect(stripe)
+        square = Window(self._rows[0], self._rows[-1], self._columns[0], self._columns[-1])
+        return block, block.pad(WIDEST_HALO, (square.bottom, square.right)).intersect(square)
 
 
 @dataclass(frozen=True)
@@ -196,20 +187,23 @@ def _paint_block(
     return both
 
 
-def _block_shape(values: Any) -> tuple[int, int]:
-    """Whole tiles, and as like the cube's own chunks as memory allows."""
+def _spans(values: Any, axis: int) -> list[tuple[slice, list[int]]]:
+    """For each square along an axis: the part that it paints, and its blocks' edges in the scene.
+
+    Blocks are whole tiles, as like the cube's own chunks as memory allows. A tile on either side of a
+    square gives its halo.
+    """
+    size, chunk = values.shape[axis], values.chunksize[axis]
     most = np.sqrt(_LARGEST_BLOCK_BYTES / (values.shape[2] * values.dtype.itemsize))
-    rows, columns = (
-        max(1, int(min(size, most, _LARGEST_BLOCK_SIDE)) // TILE_SIZE) * TILE_SIZE
-        for size in values.chunksize[:2]
+    side = max(1, int(min(chunk, most, _LARGEST_BLOCK_SIDE)) // TILE_SIZE) * TILE_SIZE
+    last = size - WIDEST_HALO  # A block that is narrower than the halo joins the one before.
+    edges, together = (
+        [0, *range(side, last + 1, side), size],
+        -(-max(_SQUARE_SIDE, _SQUARE_CHUNKS * chunk) // side),
     )
-    return rows, columns
-
-
-def _edges(size: int, side: int) -> list[int]:
-    """Of blocks along an axis. A last one that is narrower than the halo joins the one before."""
-    return [0, *range(side, size - WIDEST_HALO + 1, side), size]
-
-
-def _next_edge(edge: int, size: int) -> int:
-    return size if edge + TILE_SIZE > size - WIDEST_HALO else edge + TILE_SIZE
+    spans = []
+    for first in range(0, len(edges) - 1, together):
+        own = edges[first : first + together + 1]
+        start, stop = max(own[0] - TILE_SIZE, 0), size if own[-1] + TILE_SIZE > last else own[-1] + TILE_SIZE
+        spans.append((slice(own[0] - start, own[-1] - start), sorted({start, *own, stop})))
+    return spans
