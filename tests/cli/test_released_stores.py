@@ -9,6 +9,7 @@ import rasterio
 
 import hyperssc
 from harness import command_json, stored
+from hyperssc_storage.inputs.opening import open_source
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 TRANSFORM = [30, 0, 500_000, 0, -30, 4_100_000]
@@ -28,7 +29,15 @@ def test_the_cube_store_opens_whole(expected):
     assert (facts["transform"], facts["wavelengths_nm"]) == (TRANSFORM, list(range(450, 1200, 100)))
 
 
-@pytest.mark.parametrize("version", ["format-1", "format-2"])
+def test_a_cube_store_of_version_3_keeps_its_band_names_and_fills_gaps(expected):
+    store = FIXTURES.with_name("format-3") / "cube.zarr"
+    cube = hyperssc.open_cube(store)
+    np.testing.assert_array_equal(cube.values, expected["cube"])
+    assert cube.band_name.values.tolist() == [f"B{number}" for number in range(1, 9)]
+    assert open_source(store).fill_gaps
+
+
+@pytest.mark.parametrize("version", ["format-1", "format-2", "format-3"])
 @pytest.mark.parametrize(("name", "heading"), [("result.zarr", "Cluster 1"), ("labelled.zarr", "forêt")])
 def test_a_result_store_scores_exports_reports_and_applies(
     expected, client, tmp_path, version, name, heading
@@ -51,5 +60,5 @@ def test_a_result_store_scores_exports_reports_and_applies(
     hyperssc.apply(result, FIXTURES / "cube.zarr", store=tmp_path / "applied.zarr", client=client)
     np.testing.assert_array_equal(stored(tmp_path / "applied.zarr"), labels)
     first, again = stored(result, "confidence"), stored(tmp_path / "applied.zarr", "confidence")
-    given = (first == 1) & (version == "format-2")  # Labelled pixels, which `apply` does not know of.
+    given = (first == 1) & (version != "format-1")  # Labelled pixels, which `apply` does not know of.
     np.testing.assert_allclose(again[~given], first[~given], atol=0.05)
