@@ -63,11 +63,16 @@ def _sample_group(scene: Scene, share: float, windows: list[Window], group: list
 
 def _sample_pairs(scene: Scene, share: float, window: Window) -> PixelPairs:
     spectra, valid = scene.read(window)
-    places, rng = np.argwhere(valid), np.random.default_rng([SEED, window.top, window.left])
-    count = max(_LEAST_PIXELS_A_WINDOW, int(share * len(places)))
+    fullest = valid
+    if scene.gap_filler is not None and valid.any():
+        # A filled date lacks its own haze, so the edge of a gap would hide how smooth the scene is.
+        completeness = scene.completeness(window)
+        fullest = valid & (completeness == completeness[valid].max())
+    places, rng = np.argwhere(fullest), np.random.default_rng([SEED, window.top, window.left])
+    count = max(_LEAST_PIXELS_A_WINDOW, int(share * valid.sum()))
     places = places[np.sort(rng.permutation(len(places))[:count])]
     own = spectra[tuple(places.T)]
-    near, far = (_partners(spectra, valid, places, lag, rng) for lag in (1, FAR_LAG))
+    near, far = _partners(spectra, valid, places, 1, rng), _partners(spectra, fullest, places, FAR_LAG, rng)
     # For an isolated pixel, the next one in the sample is the best neighbour there is.
     return PixelPairs(own, np.where(np.isnan(near[:, :1]), np.roll(own, 1, axis=0), near), far)
 
