@@ -2,8 +2,10 @@
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -15,7 +17,7 @@ class _SharedLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limiters: list[Any] = []
+        self._restorers: list[Callable[[], Any]] = []
         self._controller: Any = None
         self._modules_seen = 0
 
@@ -26,15 +28,35 @@ class _SharedLimit:
             if stale:
                 self._controller, self._modules_seen = ThreadpoolController(), len(sys.modules)
             if stale or not self._users:
-                self._limiters.append(self._controller.limit(limits=1))
+                self._restorers += _limit(self._controller)
             self._users += 1
         try:
             yield
         finally:
             with self._lock:
                 self._users -= 1
-                while self._limiters and not self._users:
-                    self._limiters.pop().restore_original_limits()
+                while self._restorers and not self._users:
+                    self._restorers.pop()()
+
+
+def _limit(controller: Any) -> list[Callable[[], Any]]:
+    """Returns what undoes it."""
+    layers = {
+        library.filepath: getattr(library, "threading_layer", None) for library in controller.lib_controllers
+    }
+    pooled = controller.select(threading_layer="pthreads")
+    others = controller.select(filepath=[path for path, layer in layers.items() if layer != "pthreads"])
+    limiter = _in_brief_thread(partial(pooled.limit, limits=1))
+    return [
+        partial(_in_brief_thread, limiter.restore_original_limits),
+        others.limit(limits=1).restore_original_limits,
+    ]
+
+
+def _in_brief_thread(function: Callable[[], Any]) -> Any:
+    """Once a thread has limited OpenBLAS, threadpoolctl 3.8 ignores all others until that one has ended."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function).result()
 
 
 single_threaded = _SharedLimit()
