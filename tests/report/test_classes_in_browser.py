@@ -92,7 +92,7 @@ def test_a_large_scene_gets_true_colour_and_sharp_close_ups_from_its_input(
 ):
     cube, _ = scene
     monkeypatch.setattr("hyperssc._scene.preview._PREVIEW_PIXELS", 200)
-    monkeypatch.setattr("hyperssc._scene.preview._SAMPLE_VALUES", 5_000)
+    monkeypatch.setattr("hyperssc._scene.preview.SAMPLE_VALUES", 5_000)
     result = run("hyperssc cluster scene.hdr -k 4 -o map.zarr", client)
     with opened(browser, report(result, tmp_path / "report.html"), **DESKTOP) as (page, problems):
         slide(page, 100)

@@ -17,7 +17,7 @@ _LATTICE_PIXELS = 1 << 18
 _LATTICE_VALUES = 1 << 24
 _MAX_LATTICE_STEP = 16
 # 10 MB, which holds all of a scene as small as Indian Pines.
-_SAMPLE_VALUES = 5_000_000
+SAMPLE_VALUES = 5_000_000
 # At the usual 2%, dark woods and water are as black as no-data in true colour.
 _STRETCH_PERCENTILES = (0.3, 99.0)
 _FALSE_COLOUR_NM = (850.0, 650.0, 550.0)
@@ -62,7 +62,7 @@ class Preview:
     @property
     def sample_step(self) -> int:
         """Distance between the pixels whose spectra the result keeps. They are a part of the lattice."""
-        return _step_within(self.scene.shape, min(_LATTICE_PIXELS, _SAMPLE_VALUES // len(self.scene.bands)))
+        return _step_within(self.scene.shape, min(_LATTICE_PIXELS, SAMPLE_VALUES // len(self.scene.bands)))
 
     def strips(self, tile: Window) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """`Scene.strips`, leaving a record for `load` if the scene is too large to read twice."""

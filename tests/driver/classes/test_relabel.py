@@ -89,7 +89,7 @@ def test_specks_join_a_neighbour_with_no_confidence(fields, client):
 @pytest.mark.parametrize(("sample_values", "tolerance"), [(5_000_000, 2e-4), (5_000, 0.02)])
 def test_spectra_follow_without_the_input(fields, client, monkeypatch, sample_values, tolerance):
     _, cube, truth = fields
-    monkeypatch.setattr("hyperssc._scene.preview._SAMPLE_VALUES", sample_values)
+    monkeypatch.setattr("hyperssc._scene.preview.SAMPLE_VALUES", sample_values)
     old = hyperssc.cluster(cube, 3, client=client)
     new = hyperssc.relabel(old, split={mixed_cluster(old.labels.values, truth): 2}, client=client)
     assert_describes(new, cube, tolerance)

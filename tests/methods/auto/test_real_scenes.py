@@ -98,3 +98,10 @@ def test_layout_changes_no_pixel_of_a_real_map_and_units_only_by_rounding(cluste
     # Other factors round the values, which can tip an object to another atom, and a vote with it.
     for rescaled in (cube * 0.0037, cube * np.float32(1e-4)):
         assert adjusted_rand_score(cluster(rescaled, 16).labels.values.ravel(), maps[0].ravel()) > 0.9
+
+
+def test_filled_clouds_do_not_hide_a_trend(cluster, scene):
+    cube, truth = scene("hong-kong")
+    haze = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(*truth.shape, 4)), (13, 13, 0))
+    clouds = (haze > np.quantile(haze, 0.8, axis=(0, 1))).repeat(9, axis=2)
+    assert hyperssc.score(cluster(np.where(clouds, np.nan, cube), 13, gaps="fill"), truth)["oa"] > 0.57
