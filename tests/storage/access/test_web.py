@@ -8,7 +8,6 @@ from email.utils import formatdate
 
 import h5py
 import pytest
-import xarray
 import zarr
 
 from hyperssc_storage.core import web
@@ -125,15 +124,16 @@ def test_retry_after_is_waited_for_up_to_a_bound(server, monkeypatch):
 def test_zarr_opens_where_a_missing_key_is_refused_but_a_refused_chunk_is_not_empty(
     server, tmp_path, zarr_format, chunk
 ):
-    server.missing, dataset = 403, xarray.Dataset({"cube": (("y", "x", "band"), CUBE)})
-    dataset.to_zarr(tmp_path / "store", zarr_format=zarr_format, consolidated=True)
+    server.missing = 403
+    for name in ("store", "unlisted"):
+        zarr.create_group(tmp_path / name, zarr_format=zarr_format).create_array("cube", data=CUBE)
+    zarr.consolidate_metadata(tmp_path / "store")
     zarr.create_array(tmp_path / "bare", data=CUBE, zarr_format=zarr_format)
     for name in ("bare", "store/cube", "store"):
         assert_reads(source := open_source(f"{server.url}/{name}"), CUBE)
     (tmp_path / "store" / chunk).unlink()
     with pytest.raises(RunError, match=f"{chunk} was refused"):
         read_all(source)
-    dataset.to_zarr(tmp_path / "unlisted", zarr_format=zarr_format, consolidated=False)
     for name, message in (("unlisted", "consolidate"), ("absent.tif", "403 Forbidden")):
         with pytest.raises(InputError, match=message):
             open_source(f"{server.url}/{name}")

@@ -66,7 +66,8 @@ def patches_of(known: KnownLabels, examples: Examples) -> np.ndarray:
     count, areas = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (len(places),) * 2), False)
     corners = np.full((count, 2), np.inf)
     np.minimum.at(corners, areas, places)
-    return np.unique(np.c_[areas, (places - corners[areas]) // _PATCH_SIDE], axis=0, return_inverse=True)[1]
+    squares = np.c_[areas, (places - corners[areas]) // _PATCH_SIDE]
+    return np.unique(squares, axis=0, return_inverse=True)[1].ravel()  # NumPy 2.0.0 gives a column.
 
 
 def _quotas(known: KnownLabels) -> np.ndarray:
