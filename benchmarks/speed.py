@@ -67,5 +67,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         mosaics = Path(sys.argv[1] if sys.argv[1:] else scratch)
         first_run(Path(scratch))
-        compare(mosaics, 9, 11, ["floor", "minibatch"], ["one", "kmeans"])
-        compare(mosaics, 28, 5, ["floor"], ["minibatch"])
+        compare(mosaics, 9, 5, ["floor", "minibatch"], ["one", "kmeans"])
+        compare(mosaics, 28, 3, ["floor"], ["minibatch"])
