@@ -82,9 +82,9 @@ def choose_points(result: Result, count: int, within: Reader | None = None) -> M
         clusters = result.array("labels").read(block)[y, x]
         best = np.c_[best, np.stack([atoms[y, x], merit, rows, columns, clusters])]
         best = best[:, np.lexsort((-best[1], best[0]))]
-        best = best[:, _repeats(best[0]) < wanted[best[0]]]
+        best = best[:, earlier_equals(best[0]) < wanted[best[0]]]
     turns = np.argsort(chosen, kind="stable")
-    turns = turns[_repeats(chosen[turns]) < askable[chosen[turns]]]
+    turns = turns[earlier_equals(chosen[turns]) < askable[chosen[turns]]]
     rows, columns, clusters = best[2:, np.argsort(turns)]
     return MapPoints(rows, columns, clusters, result.georeference)
 
@@ -99,6 +99,6 @@ def _askable(
             yield block, result.array(NEAREST).read(block), typicality
 
 
-def _repeats(ascending: np.ndarray) -> np.ndarray:
+def earlier_equals(ascending: np.ndarray) -> np.ndarray:
     """How many equal values come before each."""
     return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)

@@ -1,4 +1,4 @@
-"""Zarr's stores, made to work on every disk and to leave no connection open. Importing this loads Zarr."""
+"""Zarr's stores, for reading, made to leave no connection open. Importing this loads Zarr."""
 
 from collections.abc import AsyncIterator
 from functools import lru_cache
@@ -10,16 +10,6 @@ from zarr.storage import FsspecStore, LocalStore
 from ..core.errors import InputError
 from ..core.locations import absolute, filesystem, is_url, redact
 from .files import ZARR_DOCUMENTS
-
-
-class _LocalStore(LocalStore):
-    async def set_if_not_exists(self, key: str, value: Any) -> None:
-        """Zarr's own makes a hard link, which exFAT and many network shares lack.
-
-        It serves only to create parent groups, so writers that race here write the same bytes.
-        """
-        if not await self.exists(key):
-            await self.set(key, value)
 
 
 class _RemoteStore(FsspecStore):
@@ -47,11 +37,11 @@ class _RemoteStore(FsspecStore):
             ) from None
 
 
-def open_store(location: str, read_only: bool) -> Any:
+def open_store(location: str) -> Any:
     if not is_url(location):
-        return _LocalStore(absolute(location), read_only=read_only)
+        return LocalStore(absolute(location), read_only=True)
     system, path = filesystem(location)
-    return _RemoteStore(_asynchronous(system, id(system)), read_only=read_only, path=path)
+    return _RemoteStore(_asynchronous(system, id(system)), read_only=True, path=path)
 
 
 @lru_cache(maxsize=8)

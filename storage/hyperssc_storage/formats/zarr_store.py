@@ -54,7 +54,7 @@ def open_file(request: InputFile) -> Source:
         raise InputError(f"{request.name} is a result store of hyperssc, not an image. Give {wanted}.")
     import zarr
 
-    root = zarr.open(zarr_store(request.location, read_only=True), mode="r")
+    root = zarr.open(zarr_store(request.location), mode="r")
     if isinstance(root, zarr.Group):
         members = list(islice(root.members(max_depth=None), MAX_VARIABLES + 1))
         check_variable_count(request.name, len(members))

@@ -11,7 +11,7 @@ from .chunk_record import StoredChunks
 
 class CheckedStore(WrapperStore):
     def __init__(self, location: str, chunks: Mapping[str, StoredChunks]) -> None:
-        super().__init__(open_store(location, True))
+        super().__init__(open_store(location))
         self._chunks = chunks
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:

@@ -24,9 +24,7 @@ _ORTHO_LOOKUP = "ortho_lookup"
 _ORTHO_BLOCK = 4 * TILE_SIZE
 
 
-def zarr_store(
-    location: str, read_only: bool = True, chunks: Mapping[str, StoredChunks] | None = None
-) -> Any:
+def zarr_store(location: str, chunks: Mapping[str, StoredChunks] | None = None) -> Any:
     """For reading. A lost one of the `chunks`, which are given by array, is an error."""
     from .checked_store import CheckedStore
 

@@ -12,6 +12,7 @@ from hyperssc_storage.exports.points import MapPoints, PointTable, check_points_
 
 from ..._scoring.estimates import FEW_ANSWERS
 from ..outputs import refuse_own_input
+from ..suggesting import earlier_equals
 from .areas import class_areas, ground_areas
 from .maps import Map, MapScene
 
@@ -98,7 +99,7 @@ def _draw(land_cover: Map, wanted: np.ndarray, seed: int) -> np.ndarray:
                 [waits[y, x], classes[y, x], np.full(len(y), place), *pixels, *cells], _DRAW
             )
             taken = _first(np.concatenate([taken, new]), wanted, scene.grid.is_swath)
-            last = np.flatnonzero(_ranks(taken["class"]) == wanted[taken["class"]] - 1)
+            last = np.flatnonzero(earlier_equals(taken["class"]) == wanted[taken["class"]] - 1)
             longest[taken["class"][last]] = taken["wait"][last]
     return taken
 
@@ -108,11 +109,7 @@ def _first(draws: np.ndarray, wanted: np.ndarray, may_repeat: bool) -> np.ndarra
     if may_repeat:  # Several cells may show one pixel of a swath.
         pixels = (draws["scene"] << 20 | draws["row"]) << 20 | draws["column"]
         draws = draws[np.sort(np.unique(pixels, return_index=True)[1])]
-    return draws[_ranks(draws["class"]) < wanted[draws["class"]]]
-
-
-def _ranks(ascending: np.ndarray) -> np.ndarray:
-    return np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+    return draws[earlier_equals(draws["class"]) < wanted[draws["class"]]]
 
 
 def _points(scene: MapScene, draws: np.ndarray) -> MapPoints:
